@@ -1,0 +1,32 @@
+#include "common/buffer.h"
+
+#include "common/sys.h"
+
+#include <sys/mman.h>
+
+bool buffer_reserve(struct buffer *buffer, size_t size)
+{
+    buffer->size = size;
+    buffer->data = buffer->small;
+    if (size > sizeof buffer->small)
+        buffer->data = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+    return buffer->data != MAP_FAILED;
+}
+
+bool buffer_read(struct buffer *buffer, int fd, size_t size)
+{
+    /* Mapping the file itself would raise SIGBUS if it were cut short under us. */
+    if (!buffer_reserve(buffer, size))
+        return false;
+    if (sys_read(fd, buffer->data, size) == (ssize_t)size)
+        return true;
+    buffer_release(buffer);
+    return false;
+}
+
+void buffer_release(struct buffer *buffer)
+{
+    if (buffer->data != buffer->small)
+        munmap(buffer->data, buffer->size);
+}

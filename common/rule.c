@@ -1,0 +1,180 @@
+#include "common/rule.h"
+
+#include <string.h>
+
+struct block {
+    uint8_t first, second, length;
+};
+
+/* 192.0.0.0/29 belongs to translators on the host itself (RFC 7335). */
+static const struct block special[] = {{0, 0, 8},    {127, 0, 8}, {169, 254, 16},
+                                       {192, 0, 29}, {224, 0, 4}, {240, 0, 4}};
+
+/* Barred from the well-known prefix by RFC 6052 section 3.1. */
+static const struct block private[] = {{10, 0, 8}, {100, 64, 10}, {172, 16, 12}, {192, 168, 16}};
+
+static bool in_blocks(const struct block *blocks, size_t count, struct in_addr v4)
+{
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t start = (uint32_t)blocks[i].first << 24 | (uint32_t)blocks[i].second << 16;
+        if (range4_contains(&(struct range4){{htonl(start)}, blocks[i].length}, v4))
+            return true;
+    }
+    return false;
+}
+
+static const struct mapping *longest_map(const struct cache *cache, struct in_addr v4)
+{
+    const struct mapping *best = NULL;
+    for (size_t i = 0; i < cache->map_count; i++) {
+        const struct mapping *map = &cache->maps[i];
+        if (range4_contains(&map->range, v4) && (!best || map->range.length > best->range.length))
+            best = map;
+    }
+    return best;
+}
+
+size_t rule_ranks(const struct cache *cache)
+{
+    return cache->prefix_count > 0 ? cache->prefix_count : 1;
+}
+
+const struct prefix *rule_prefix(const struct cache *cache, struct in_addr v4, size_t rank)
+{
+    const struct mapping *map = longest_map(cache, v4);
+    if (map ? rank > 0 : rank >= cache->prefix_count)
+        return NULL;
+    const struct prefix *prefix = map ? &map->prefix : &cache->prefixes[rank].prefix;
+    if (prefix_is_well_known(prefix) && !(cache->flags & CACHE_WKP_PRIVATE) &&
+        in_blocks(private, COUNT(private), v4))
+        return NULL;
+    return prefix;
+}
+
+static enum verdict route_verdict(const struct cache *cache, enum route route)
+{
+    switch (route) {
+    case ROUTE_NONE:
+        return VERDICT_SYNTHESIZE;
+    case ROUTE_EXISTS:
+        return cache->flags & CACHE_ALWAYS ? VERDICT_SYNTHESIZE : VERDICT_ROUTED;
+    case ROUTE_OWN:
+        return VERDICT_OWN;
+    default:
+        return VERDICT_ROUTE_UNKNOWN;
+    }
+}
+
+enum verdict rule_address(const struct cache *cache, struct in_addr v4, route_function *route)
+{
+    if (in_blocks(special, COUNT(special), v4))
+        return VERDICT_SPECIAL;
+    if (cache->prefix_count == 0 && !longest_map(cache, v4))
+        return VERDICT_NO_PREFIX;
+    for (size_t i = 0; i < cache->exclude_count; i++)
+        if (range4_contains(&cache->excludes[i], v4))
+            return VERDICT_EXCLUDED;
+    for (size_t rank = 0; rank < rule_ranks(cache); rank++)
+        if (rule_prefix(cache, v4, rank))
+            return route_verdict(cache, route(v4));
+    return VERDICT_PRIVATE;
+}
+
+bool rule_native(const struct cache *cache, struct in_addr v4, route_function *route)
+{
+    const enum verdict verdict = route_verdict(cache, route(v4));
+    return verdict == VERDICT_ROUTED || verdict == VERDICT_OWN;
+}
+
+/* Not tolower(), which follows the program's locale. */
+static int fold(char c)
+{
+    return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+}
+
+static size_t length_without_root(const char *name)
+{
+    const size_t length = strlen(name);
+    return length > 0 && name[length - 1] == '.' ? length - 1 : length;
+}
+
+/* Whether the character at the offset is a dot between labels, and not an escaped one inside. */
+static bool is_separator(const char *name, size_t offset)
+{
+    size_t backslashes = 0;
+    while (backslashes < offset && name[offset - backslashes - 1] == '\\')
+        backslashes++;
+    return name[offset] == '.' && backslashes % 2 == 0;
+}
+
+bool name_in_domain(const char *name, const char *domain)
+{
+    const size_t name_length = length_without_root(name);
+    const size_t domain_length = length_without_root(domain);
+    if (domain_length > name_length)
+        return false;
+    const size_t start = name_length - domain_length;
+    for (size_t i = 0; i < domain_length; i++)
+        if (fold(name[start + i]) != fold(domain[i]))
+            return false;
+    return start == 0 || domain_length == 0 || is_separator(name, start - 1);
+}
+
+enum verdict rule_name(const struct cache *cache, const char *name, const char *canonical,
+                       bool has_usable_aaaa)
+{
+    if (!has_usable_aaaa)
+        return VERDICT_SYNTHESIZE;
+    for (size_t at = 0; at < cache->ignored_domains_size;) {
+        const char *domain = cache->ignored_domains + at;
+        if (name_in_domain(name, domain) || name_in_domain(canonical, domain))
+            return VERDICT_SYNTHESIZE;
+        at += strlen(domain) + 1;
+    }
+    return VERDICT_HAS_AAAA;
+}
+
+bool rule_aaaa_usable(const struct cache *cache, const struct in6_addr *address)
+{
+    for (size_t i = 0; i < cache->aaaa_exclude_count; i++)
+        if (prefix_contains(&cache->aaaa_excludes[i], address))
+            return false;
+    return !IN6_IS_ADDR_V4MAPPED(address);
+}
+
+/* Prefixes may nest. One that gives the address back exactly wins, and then the longer. */
+static void consider(const struct prefix *prefix, size_t rank, const struct in6_addr *address,
+                     struct origin *best, uint32_t *best_score)
+{
+    struct in_addr v4;
+    if (!prefix_extract(prefix, address, &v4))
+        return;
+    const struct in6_addr again = prefix_embed(prefix, v4);
+    const bool exact = IN6_ARE_ADDR_EQUAL(&again, address) && v4.s_addr != INADDR_ANY;
+    const uint32_t score = prefix->length + (exact ? 128 : 0);
+    if (score > *best_score) {
+        *best = (struct origin){prefix, rank, v4};
+        *best_score = score;
+    }
+}
+
+bool rule_recognize(const struct cache *cache, const struct in6_addr *address,
+                    struct origin *origin)
+{
+    uint32_t score = 0;
+    for (size_t i = 0; i < cache->prefix_count; i++)
+        consider(&cache->prefixes[i].prefix, i, address, origin, &score);
+    for (size_t i = 0; i < cache->map_count; i++)
+        consider(&cache->maps[i].prefix, 0, address, origin, &score);
+    return score > 0;
+}
+
+bool rule_reverse(const struct cache *cache, const struct in6_addr *address, struct in_addr *v4)
+{
+    struct origin origin;
+    /* A peer must not be able to pass for localhost by its choice of source address. */
+    if (!rule_recognize(cache, address, &origin) || in_blocks(special, COUNT(special), origin.v4))
+        return false;
+    *v4 = origin.v4;
+    return true;
+}
