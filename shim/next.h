@@ -1,0 +1,22 @@
+/* The definitions that the shim's entry points stand in front of. */
+#pragma once
+
+#include "common/base.h"
+
+#include <stdatomic.h>
+
+/*
+ * The definition of a function that the program would have reached without the shim. It is safe
+ * in a signal handler, on first use too.
+ */
+#define NEXT(function) NEXT_AS(__typeof__(function), #function)
+
+#define NEXT_AS(type, name)                                                                        \
+    ({                                                                                             \
+        static void *_Atomic slot;                                                                 \
+        void *known = atomic_load_explicit(&slot, memory_order_relaxed);                           \
+        (type *)(known ? known : next_find(&slot, name));                                          \
+    })
+
+/* Finds the definition and stores it in the slot. */
+void *next_find(void *_Atomic *slot, const char *name);

@@ -1,0 +1,17 @@
+/* Whether the shim acts in this process: only with pref64 on the hosts line, or under `pref64 run`.
+ */
+#pragma once
+
+#include "common/snapshot.h"
+
+/* Reads nsswitch.conf. Safe in a signal handler. */
+bool switch_is_on(void);
+
+/* Takes a snapshot if the switch is on and there is a prefix. Safe in a signal handler. */
+static inline bool switch_snapshot(struct snapshot *snapshot)
+{
+    return snapshot_take(snapshot, switch_is_on);
+}
+
+/* Under `pref64 run`, puts the module on this process's hosts line. Call it before a lookup. */
+void switch_prepare_lookup(void);
