@@ -1,0 +1,90 @@
+VERSION = 0.1.0
+
+prefix = /usr/local
+bindir = $(prefix)/bin
+libdir = $(prefix)/lib$(MULTIARCH:%=/%)
+includedir = $(prefix)/include
+datadir = $(prefix)/share
+mandir = $(datadir)/man
+docdir = $(datadir)/doc/pref64
+unitdir = $(prefix)/lib/systemd/system
+sysusersdir = $(prefix)/lib/sysusers.d
+
+MULTIARCH := $(shell $(CC) -print-multiarch)
+B = build
+
+CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
+BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -I$(B) -Wall -Wextra
+ALL_CFLAGS = $(BASE_FLAGS) -fPIC -fvisibility=hidden -ffunction-sections -fdata-sections \
+	$(CPPFLAGS) $(CFLAGS) $(VARIANT_FLAGS)
+ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
+# nodelete: a thread's last lookup is freed by code in the library.
+LIBRARY_LDFLAGS = -shared -Wl,-soname,$(@F),-z,nodelete
+HELPER_LIBS = -lresolv -lbsd -lcap -ljansson
+
+objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))))
+MODULE = $(B)/libnss_pref64.so.2
+SHIM = $(B)/libpref64-shim.so
+UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
+	$(wildcard helper/dist/*.timer helper/dist/*.path)
+
+.PHONY: all install uninstall clean FORCE
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(MODULE) $(SHIM) $(B)/pref64 $(UNITS)
+
+$(MODULE): $(call objects,nss common)
+$(SHIM): $(call objects,shim common)
+$(MODULE) $(SHIM):
+	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) -o $@ $^
+
+$(B)/pref64: $(call objects,helper common)
+	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)
+
+$(B)/obj/%.o: %.c $(B)/flags | $(B)/paths.h
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
+
+# These two are rewritten only when they change, so that another prefix or flag rebuilds what it must.
+update = mkdir -p $(@D); printf '%s\n' $(1) | cmp -s - $@ || printf '%s\n' $(1) >$@
+$(B)/flags: FORCE
+	@$(call update,'$(subst ','\'',$(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS))')
+$(B)/paths.h: FORCE
+	@$(call update,'#define VERSION "$(VERSION)"' '#define BINDIR "$(bindir)"' \
+		'#define LIBDIR "$(libdir)"' '#define MULTIARCH "$(MULTIARCH)"')
+
+$(B)/%.service: helper/dist/%.service.in helper/dist/sandbox.conf $(B)/paths.h
+	sed -e 's|@bindir@|$(bindir)|' -e '/^@sandbox@$$/{r helper/dist/sandbox.conf' -e 'd}' $< >$@
+
+# What is installed, as MODE:SOURCE:DESTINATION.
+into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
+FILES = $(call into,755,$(B)/pref64,$(bindir)) \
+	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
+	$(call into,644,$(UNITS),$(unitdir)) \
+	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf
+field = $(word $(1),$(subst :, ,$(2)))
+
+# By rename: a program that starts meanwhile must never find half a preloaded library.
+define install_file
+install -D -m $(call field,1,$(1)) $(call field,2,$(1)) "$(DESTDIR)$(call field,3,$(1)).new"
+@mv -f "$(DESTDIR)$(call field,3,$(1)).new" "$(DESTDIR)$(call field,3,$(1))"
+
+endef
+LDCONFIG = $(if $(DESTDIR),,[ "$$(id -u)" != 0 ] || PATH="$$PATH:/sbin" ldconfig)
+
+install: all
+	$(foreach file,$(FILES),$(call install_file,$(file)))
+	$(LDCONFIG)
+
+uninstall:
+	@if grep -qs '^[^#]*$(prefix)/[$$lL].*libpref64-shim' "$(DESTDIR)/etc/ld.so.preload"; then \
+		echo "The shim is in /etc/ld.so.preload. Run 'pref64 disable' first." >&2; exit 1; fi
+	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call field,3,$(file))")
+	$(LDCONFIG)
+
+clean:
+	rm -rf $(B)
+
+-include tests/tests.mk
+-include $(wildcard $(B)/obj/*/*.d $(B)/obj/*/*/*.d)

@@ -1,0 +1,101 @@
+#include "common/clock.h"
+#include "helper/commands/commands.h"
+#include "helper/discovery/inquire.h"
+#include "helper/overview.h"
+
+#include <jansson.h>
+#include <stdio.h>
+
+static uint64_t left(const struct overview *overview, uint64_t time)
+{
+    return time > overview->now ? time - overview->now : 0;
+}
+
+static json_t *json_seconds(const struct overview *overview, uint64_t time)
+{
+    return time == NEVER ? json_null() : json_integer((json_int_t)(left(overview, time) / 1000));
+}
+
+/* An interface's name may be any bytes, and JSON must be UTF-8. */
+static json_t *json_name(const char *name)
+{
+    json_t *string = name[0] ? json_string(name) : json_null();
+    return string ? string : json_string(text_escape(name).s);
+}
+
+static json_t *json_choice(const struct overview *overview, const struct choice *choice)
+{
+    const struct offer *offer = &choice->offer;
+    return must(json_pack("{ss ss? so so sn sn}", "prefix", show_prefix(&offer->prefix).s, "source",
+                          offer->source < SOURCE_COUNT ? source_names[offer->source] : NULL,
+                          "interface", json_name(choice->interface), "expires_in",
+                          json_seconds(overview, offer->expires), "validated", "reachable"));
+}
+
+static void print_json(const struct overview *overview)
+{
+    json_t *prefixes = must(json_array());
+    FOR_EACH (choice, overview->in_use)
+        json_array_append_new(prefixes, json_choice(overview, choice));
+    json_t *all = must(json_pack("{so so}", "prefixes", prefixes, "next_refresh_in",
+                                 json_seconds(overview, state_next_inquiry(&overview->state))));
+    json_dumpf(all, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
+    putchar('\n');
+    json_decref(all);
+}
+
+static void field(const char *label, const char *value)
+{
+    say("%14s: %s", label, value);
+}
+
+static void print_choice(const struct overview *overview, const struct choice *choice)
+{
+    const struct offer *offer = &choice->offer;
+    say("Prefix %s", show_prefix(&offer->prefix).s);
+    field("Source", offer->source < SOURCE_COUNT ? source_names[offer->source] : "not known");
+    if (choice->interface[0])
+        field("Interface", text_escape(choice->interface).s);
+    field("Expires", offer->expires == NEVER
+                         ? "never"
+                         : text_format("in %s", text_duration(left(overview, offer->expires)).s).s);
+    say("%s", "");
+}
+
+static void print_text(const struct overview *overview)
+{
+    const struct cache *cache = &overview->snapshot.cache;
+    if (overview->in_use.count == 0)
+        say("No prefix: %s.\n", overview_why_none(overview).s);
+    FOR_EACH (choice, overview->in_use)
+        print_choice(overview, choice);
+    say("Global");
+    for (size_t i = 0; i < cache->map_count; i++) {
+        const struct mapping *map = &cache->maps[i];
+        field("Map", text_format("%s/%u to %s", show_ipv4(map->range.address).s, map->range.length,
+                                 show_prefix(&map->prefix).s)
+                         .s);
+    }
+    FOR_EACH (inquiry, overview->state.inquiries)
+        field("DNS", inquiry_describe(inquiry).s);
+    const uint64_t next = state_next_inquiry(&overview->state);
+    field("Next refresh", next == NEVER ? "none needed"
+                          : next <= overview->now
+                              ? "due now"
+                              : text_format("in %s", text_duration(left(overview, next)).s).s);
+}
+
+int command_status(int count, char **arguments)
+{
+    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, LAST_OPTIONS};
+    bool json = false;
+    while (next_option(count, arguments, ":h", options) != -1)
+        json = true;
+    refuse_operands(count, arguments);
+    const struct overview *overview = overview_read();
+    if (json)
+        print_json(overview);
+    else
+        print_text(overview);
+    return overview->in_use.count > 0 ? EXIT_YES : EXIT_NO;
+}

@@ -1,0 +1,11 @@
+/* Decides which resolvers are to be asked for prefixes. */
+#pragma once
+
+#include "helper/discovery/query.h"
+#include "helper/world.h"
+
+/* The servers of the inquiry for a link, best first. */
+void plan_servers(const struct world *world, uint32_t link, struct servers *servers);
+
+/* Adds and removes inquiries, and restarts those whose circumstances have changed. */
+void plan_inquiries(struct world *world);

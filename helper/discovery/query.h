@@ -1,0 +1,19 @@
+/*
+ * Asks one DNS server through libresolv. It uses res_nsend(), which neither the module nor the
+ * shim touches, so our own synthesis cannot come back as a discovery.
+ */
+#pragma once
+
+#include "helper/config.h"
+#include "helper/discovery/reply.h"
+
+struct servers {
+    size_t count;
+    struct server at[MAX_SERVERS];
+};
+
+/* The servers of /etc/resolv.conf. */
+void query_system_servers(struct servers *servers);
+
+/* With RD set and CD clear (RFC 7050 section 3), and over TCP after truncation. Uses SIGALRM. */
+void query_ask(const struct server *server, const char *name, int type, struct reply *reply);

@@ -1,0 +1,130 @@
+/* Finds the command, and deals with help and with mistakes in its use. */
+#include "helper/commands/commands.h"
+#include "helper/setup/libraries.h"
+#include "paths.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct command {
+    const char *name;
+    command_function *run;
+    const char *usage;
+    const char *purpose; /* NULL for a command that only pref64 itself runs. */
+};
+
+static const struct command commands[] = {
+    {"status", command_status, "[--json]", "Show the prefixes in use and the next refresh"},
+    {"enable", command_enable, "[--no-preload]",
+     "Put pref64 on the hosts line and the shim in /etc/ld.so.preload"},
+    {"disable", command_disable, "", "Undo enable"},
+    {"run", command_run, "[--] COMMAND [ARGUMENT...]", "Run one program with pref64, without root"},
+    {"refresh", command_refresh, "[--force] [--linger SECONDS]",
+     "Apply the configuration and discover what is due"},
+    {"synth", command_synth, "[--prefix PREFIX] IPV4...", "Print the IPv6 addresses for IPv4 ones"},
+    {"extract", command_extract, "[--prefix PREFIX] IPV6...",
+     "Print the IPv4 addresses inside IPv6 ones"},
+    {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL},
+};
+
+static const struct command *current;
+
+static struct text synopsis(const struct command *command)
+{
+    return text_format("%s%s%s", command->name, command->usage[0] ? " " : "", command->usage);
+}
+
+static void print_help(FILE *stream)
+{
+    fputs("Usage: pref64 COMMAND [ARGUMENT...]\n"
+          "Reach IPv4 hosts from an IPv6-only network, through its NAT64.\n\n",
+          stream);
+    for (size_t i = 0; i < COUNT(commands); i++)
+        if (commands[i].purpose)
+            fprintf(stream, "  %s\n      %s\n", synopsis(&commands[i]).s, commands[i].purpose);
+    fputs("  --help, --version\n\n"
+          "Exit status: 0 yes or done, 1 no or failed, 2 bad usage or configuration.\n"
+          "See pref64(8) and pref64.conf(5).\n",
+          stream);
+}
+
+void usage_error(const char *format, ...)
+{
+    struct text message;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message.s, sizeof message.s, format, arguments);
+    va_end(arguments);
+    complain("%s", message.s);
+    if (current)
+        fprintf(stderr, "Usage: pref64 %s\n", synopsis(current).s);
+    else
+        fputs("Try 'pref64 --help'.\n", stderr);
+    exit(EXIT_USAGE);
+}
+
+void require(const char *word, const char *objection)
+{
+    if (objection)
+        usage_error("'%s' %s", text_escape(word).s, objection);
+}
+
+int next_option(int count, char **arguments, const char *short_options,
+                const struct option *options)
+{
+    const int option = getopt_long(count, arguments, short_options, options, NULL);
+    if (option == 'h') {
+        say("Usage: pref64 %s\n%s.", synopsis(current).s, current->purpose);
+        exit(EXIT_YES);
+    }
+    if (option == ':')
+        require(arguments[optind - 1], "needs a value");
+    if (option == '?') {
+        const bool is_short = optopt && strncmp(arguments[optind - 1], "--", 2) != 0;
+        require(is_short ? text_format("-%c", optopt).s : arguments[optind - 1],
+                "is not an option of this command");
+    }
+    return option;
+}
+
+void refuse_operands(int count, char **arguments)
+{
+    if (optind < count)
+        require(arguments[optind], "is more than this command takes");
+}
+
+static int dispatch(int count, char **arguments)
+{
+    if (count < 1) {
+        print_help(stderr);
+        return EXIT_USAGE;
+    }
+    const char *name = arguments[0];
+    if (strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0) {
+        print_help(stdout);
+        return EXIT_YES;
+    }
+    if (strcmp(name, "--version") == 0) {
+        say("pref64 " VERSION);
+        return EXIT_YES;
+    }
+    for (size_t i = 0; i < COUNT(commands); i++) {
+        if (strcmp(name, commands[i].name) == 0) {
+            current = &commands[i];
+            return current->run(count, arguments);
+        }
+    }
+    usage_error("'%s' is not a command", text_escape(name).s);
+}
+
+int main(int argc, char **argv)
+{
+    const int status = dispatch(argc - 1, argv + 1);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    complain("cannot write to standard output");
+    return status == EXIT_YES ? EXIT_NO : status;
+}

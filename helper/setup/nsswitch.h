@@ -1,0 +1,11 @@
+/* Puts pref64 on the hosts line of nsswitch.conf, and takes it off. All else stays byte for byte.
+ */
+#pragma once
+
+#include "helper/bytes.h"
+
+#define HOSTS_ENTRY "pref64 [!UNAVAIL=return]"
+
+/* Makes it the first service of a line that glibc reads. After a fault, discard the text. */
+bool nsswitch_add(struct bytes *text, struct fault *fault);
+void nsswitch_remove(struct bytes *text);

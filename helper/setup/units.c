@@ -1,0 +1,32 @@
+#include "helper/setup/units.h"
+
+#include "helper/system/process.h"
+
+#include <string.h>
+
+#define UNITS "pref64.timer"
+#define COMMAND_SECONDS 120
+
+static bool run(const char *const *arguments)
+{
+    struct text output;
+    if (process_run(&(struct process){arguments, NULL, COMMAND_SECONDS, &output}) == 0)
+        return true;
+    output.s[strcspn(output.s, "\n")] = '\0';
+    complain("'%s %s' failed: %s", arguments[0], arguments[1], text_escape(output.s).s);
+    return false;
+}
+
+#define RUN(...) run((const char *[]){__VA_ARGS__, NULL})
+
+bool units_start(void)
+{
+    return RUN("systemd-sysusers", "pref64.conf") && RUN("systemctl", "daemon-reload") &&
+           RUN("systemctl", "enable", "--quiet", "--now", UNITS);
+}
+
+bool units_stop(void)
+{
+    return RUN("systemctl", "disable", "--quiet", "--now", UNITS) &&
+           RUN("systemctl", "stop", "pref64.service");
+}

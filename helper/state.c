@@ -1,0 +1,120 @@
+#include "helper/state.h"
+
+#include "common/clock.h"
+#include "common/tables.h"
+#include "helper/system/files.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
+
+/* The type of each list's table. Type 1 is the settings, with their final NUL. */
+#define LISTS(X) X(2, offers) X(3, inquiries) X(4, choices)
+
+_Static_assert(sizeof(struct offer) == 48 && sizeof(struct inquiry) == 72 &&
+                   sizeof(struct choice) == 72,
+               "released layouts never change");
+
+#define TABLE_OF(type, list) {type, sizeof state->list.at[0], state->list.at, state->list.count},
+#define TABLES                                                                                     \
+    {                                                                                              \
+        {1, 1, state->settings.data, state->has_settings ? state->settings.size + 1 : 0},          \
+            LISTS(TABLE_OF)                                                                        \
+    }
+
+static bool copy_list(const struct table *table, void *entries, size_t size, size_t *count)
+{
+    if (table->count * table->entry_size > size)
+        return false;
+    memcpy(entries, table->entries, table->count * table->entry_size);
+    *count = table->count;
+    return true;
+}
+
+static bool name_valid(const char name[IF_NAMESIZE])
+{
+    return memchr(name, '\0', IF_NAMESIZE) != NULL;
+}
+
+static bool offer_valid(const struct offer *offer)
+{
+    return !prefix_objection(&offer->prefix) && offer->source < SOURCE_COUNT;
+}
+
+/* Root reads this file too, and an unprivileged process writes it. */
+static bool entries_valid(const struct state *state)
+{
+    bool valid = true;
+    FOR_EACH (offer, state->offers)
+        valid &= offer_valid(offer);
+    FOR_EACH (inquiry, state->inquiries)
+        valid &= inquiry->outcome < OUTCOME_COUNT && name_valid(inquiry->server.interface);
+    FOR_EACH (choice, state->choices)
+        valid &= offer_valid(&choice->offer) && choice->standing < STANDING_COUNT &&
+                 name_valid(choice->interface);
+    return valid;
+}
+
+static void clear(struct state *state)
+{
+    state->has_settings = false;
+    bytes_free(&state->settings);
+#define CLEAR(type, list) state->list.count = 0;
+    LISTS(CLEAR)
+}
+
+bool state_decode(struct state *state, const struct bytes *image)
+{
+    clear(state);
+    struct table tables[] = TABLES;
+    bool good = tables_parse(image->data, image->size, STATE_MAGIC, tables, COUNT(tables));
+#define COPY(type, list)                                                                           \
+    good = good && copy_list(&tables[(type)-1], state->list.at, sizeof state->list.at,             \
+                             &state->list.count);
+    LISTS(COPY)
+    if (!good || !entries_valid(state)) {
+        clear(state);
+        return false;
+    }
+    state->has_settings = tables[0].count > 0;
+    if (state->has_settings)
+        state->settings = bytes_copy(tables[0].entries, tables[0].count - 1);
+    return true;
+}
+
+struct bytes state_encode(const struct state *state)
+{
+    const struct table tables[] = TABLES;
+    size_t capacity = sizeof(struct tables_header);
+    for (size_t i = 0; i < COUNT(tables); i++)
+        capacity += 2 * sizeof(struct table_header) + tables[i].count * tables[i].entry_size;
+    struct bytes image = {must(calloc(1, capacity + 1)), 0};
+    image.size = tables_build(image.data, capacity, STATE_MAGIC, tables, COUNT(tables));
+    return image;
+}
+
+void state_read(struct state *state)
+{
+    struct bytes image;
+    file_read(STATE_PATH, STATE_MAX_SIZE, &image);
+    state_decode(state, &image);
+    bytes_free(&image);
+}
+
+struct inquiry *state_inquiry(struct state *state, uint32_t link)
+{
+    FOR_EACH (inquiry, state->inquiries)
+        if (inquiry->link == link)
+            return inquiry;
+    return NULL;
+}
+
+uint64_t state_next_inquiry(const struct state *state)
+{
+    uint64_t next = NEVER;
+    FOR_EACH (inquiry, state->inquiries)
+        if (inquiry->due < next)
+            next = inquiry->due;
+    return next;
+}

@@ -1,0 +1,104 @@
+#include "helper/store.h"
+
+#include "common/clock.h"
+#include "helper/discovery/plan.h"
+#include "helper/publish.h"
+#include "helper/selection.h"
+#include "helper/system/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+static int lock_file = -1;
+
+bool store_open(void)
+{
+    /* Not readable by others, or any user could hold the lock for ever. */
+    lock_file = open(LOCK_PATH, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    if (lock_file < 0)
+        complain("cannot write in " RUN_DIR ": %s%s", strerror(errno),
+                 errno == EACCES || errno == ENOENT ? "; run this as root" : "");
+    return lock_file >= 0;
+}
+
+static int lock_byte(uint32_t lease, int command, short type)
+{
+    struct flock range = {.l_type = type, .l_whence = SEEK_SET, .l_start = lease, .l_len = 1};
+    return (int)TEMP_FAILURE_RETRY(fcntl(lock_file, command, &range));
+}
+
+bool store_lease(uint32_t lease, bool wait)
+{
+    const bool taken = lock_byte(lease, wait ? F_SETLKW : F_SETLK, F_WRLCK) == 0;
+    if (!taken && wait)
+        complain("cannot lock " LOCK_PATH ": %s", strerror(errno));
+    return taken;
+}
+
+void store_release(uint32_t lease)
+{
+    lock_byte(lease, F_SETLK, F_UNLCK);
+}
+
+static void use_stored_settings(struct world *world)
+{
+    struct fault fault;
+    struct state *state = &world->state;
+    if (state->has_settings && config_parse(&world->config, &state->settings, &fault))
+        return;
+    /* The file that we could not read may be the one that says enabled = no. */
+    state->has_settings = false;
+    config_parse(&world->config, &(struct bytes){0}, &fault);
+    world->config.enabled = false;
+}
+
+bool store_begin(struct world *world)
+{
+    if (!store_lease(LEASE_TRANSACTION, true))
+        return false;
+    state_read(&world->state);
+    use_stored_settings(world);
+    query_system_servers(&world->system_servers);
+    world->now = clock_now();
+    plan_inquiries(world);
+    return true;
+}
+
+bool store_apply_config(struct world *world)
+{
+    struct state *state = &world->state;
+    struct bytes text;
+    struct fault fault;
+    if (file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) &&
+        config_parse(&world->config, &text, &fault)) {
+        bytes_free(&state->settings);
+        state->settings = bytes_copy(text.data, text.size);
+        state->has_settings = true;
+        bytes_free(&text);
+        plan_inquiries(world);
+        return true;
+    }
+    bytes_free(&text);
+    use_stored_settings(world);
+    complain("%s (%s)", fault_show(CONFIG_PATH, &fault).s,
+             state->has_settings ? "the last good settings stay in use"
+                                 : "nothing is synthesized until this is mended");
+    return false;
+}
+
+bool store_commit(struct world *world)
+{
+    static struct state before;
+    before.choices.count = world->state.choices.count;
+    memcpy(before.choices.at, world->state.choices.at,
+           before.choices.count * sizeof before.choices.at[0]);
+    selection_choose(world);
+    plan_inquiries(world);
+    const bool published = publish(world);
+    if (published)
+        publish_report(&before, &world->state);
+    store_release(LEASE_TRANSACTION);
+    return published;
+}

@@ -1,0 +1,51 @@
+#include "helper/system/privilege.h"
+
+#include "helper/store.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <pwd.h>
+#include <string.h>
+#include <sys/capability.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool hand_over_folder(uid_t user, gid_t group)
+{
+    if (mkdir(RUN_DIR, 0755) != 0 && errno != EEXIST)
+        return false;
+    return lchown(RUN_DIR, user, group) == 0 && chmod(RUN_DIR, 0755) == 0 &&
+           (lchown(LOCK_PATH, user, group) == 0 || errno == ENOENT);
+}
+
+static bool leave_root(void)
+{
+    const struct passwd *user = getpwnam(SERVICE_USER);
+    if (!hand_over_folder(user ? user->pw_uid : 0, user ? user->pw_gid : 0)) {
+        complain("cannot set up " RUN_DIR ": %s", strerror(errno));
+        return false;
+    }
+    /* This fails where the service manager has emptied the set already. */
+    for (cap_value_t capability = 0; capability < cap_max_bits(); capability++)
+        cap_drop_bound(capability);
+    if (user &&
+        (setgroups(0, NULL) != 0 || setgid(user->pw_gid) != 0 || setuid(user->pw_uid) != 0)) {
+        complain("cannot become the user " SERVICE_USER ": %s", strerror(errno));
+        return false;
+    }
+    return true;
+}
+
+bool privilege_drop(void)
+{
+    if (geteuid() == 0 && !leave_root())
+        return false;
+    cap_t none = must(cap_init());
+    const bool dropped = cap_set_proc(none) == 0 && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0;
+    if (!dropped)
+        complain("cannot drop capabilities: %s", strerror(errno));
+    cap_free(none);
+    return dropped;
+}
