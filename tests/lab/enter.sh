@@ -1,0 +1,34 @@
+#!/bin/sh
+# Runs a command in the lab: namespaces that no packet leaves and no process outlives.
+# Usage: enter.sh BUILD_FOLDER COMMAND...
+set -eu
+
+if [ "$1" != --inside ]; then
+    scratch=$(mktemp -d)
+    trap 'rmdir "$scratch"' EXIT
+    trap 'exit 130' INT TERM
+    unshare -mnipf --mount-proc --kill-child "$0" --inside "$scratch" "$@"
+    exit
+fi
+
+PREF64_LAB=$2
+PREF64_BUILD=$(realpath "$3")
+shift 3
+mount -t tmpfs -o mode=755 lab "$PREF64_LAB"
+cp -a "$PREF64_BUILD/servers/root" "$PREF64_LAB/servers"
+cp -a "$PREF64_BUILD/stage" "$PREF64_LAB/stage"
+cp -a "$(dirname "$0")" "$PREF64_LAB/lab"
+[ ! -d "$PREF64_BUILD/programs" ] || cp -a "$PREF64_BUILD/programs" "$PREF64_LAB/programs"
+chmod -R a+rX "$PREF64_LAB"
+
+# Lab hosts write to overlays. Should anything miss those, it must fail and not reach the machine.
+mount -t tmpfs run /run
+for folder in /etc /usr /var; do
+    mount --rbind "$folder" "$folder"
+    mount -o remount,bind,ro "$folder"
+done
+
+export PREF64_LAB PREF64_BUILD PYTHONDONTWRITEBYTECODE=1 PATH=/usr/sbin:/usr/bin:/sbin:/bin
+umask 022
+# Not exec: as process 1, this shell reaps the orphans.
+"$@"

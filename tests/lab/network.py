@@ -1,0 +1,179 @@
+"""The lab's network.
+
+    client (IPv6 only) --- router (TAYGA, DNS) --- server (IPv4 only)
+"""
+
+import json
+import re
+from pathlib import Path
+
+from host import SERVERS, Host, wait_for
+
+PREFIX = "2001:db8:64::/96"
+V, S = "198.51.100.7", "2001:db8:64::c633:6407"
+WEB, WEB6 = "192.0.2.1", "2001:db8:64::c000:201"
+PAGE = "Hello from the IPv4-only server\n"
+ROUTER = "2001:db8:1::1"
+PLAIN, DNS64, SCRIPTED = "2001:db8:1::53", "2001:db8:1::64", "2001:db8:1::99"
+UNBOUND_PLAIN, UNBOUND_DNS64 = "2001:db8:1::153", "2001:db8:1::164"
+ZONE = (Path(__file__).parent / "root.zone").read_text()
+
+
+class Client(Host):
+    """A host with pref64 installed but not enabled."""
+
+    def __init__(self, installed=True):
+        super().__init__("client", installed)
+
+    def pref64(self, *arguments, **options):
+        return self.run("pref64", *arguments, **options)
+
+    def configure(self, *lines):
+        self.write("/etc/pref64.conf", "".join(line + "\n" for line in lines))
+
+    def resolver(self, *servers, extra=""):
+        self.write("/etc/resolv.conf", "".join(f"nameserver {s}\n" for s in servers) + extra)
+
+    def switch_on(self, *lines):
+        """Enables pref64 with these settings, or with the lab's prefix."""
+        self.configure(*(lines or [f"prefix = {PREFIX}"]))
+        self.pref64("enable")
+        self.pref64("refresh")
+
+    def status(self):
+        return json.loads(self.pref64("status", "--json", status=None).stdout)
+
+    def prefixes(self):
+        return [entry["prefix"] for entry in self.status()["prefixes"]]
+
+    def wait_for_prefixes(self, *wanted):
+        wait_for(lambda: self.prefixes() == list(wanted), what=wanted)
+
+    def addresses(self, name, family=0, flags=0, **environment):
+        def ask(*arguments):
+            import libc
+            return libc.addresses(*arguments)
+        return self.call(ask, name, int(family), int(flags), **environment)
+
+
+class Network:
+    def __init__(self, installed=True):
+        self.client, self.router, self.server = Client(installed), Host("router"), Host("server")
+        self.closers = [self.client.close, self.router.close, self.server.close]
+        self.named = None
+        self.router.sh("echo 1 >/proc/sys/net/ipv4/ip_forward;"
+                       "echo 1 >/proc/sys/net/ipv6/conf/all/forwarding")
+        self.attach("eth0", 1)
+        self.router.ip(
+            *(f"addr add {address}/64 dev lan1"
+              for address in (PLAIN, DNS64, SCRIPTED, UNBOUND_PLAIN, UNBOUND_DNS64)),
+            f"link add wan type veth peer name eth0 netns {self.server.pid}", "link set wan up",
+            "addr add 192.0.2.254/24 dev wan", "addr add 198.51.100.254/24 dev wan")
+        self.server.ip("link set eth0 addrgenmode none", "link set eth0 up",
+                       f"addr add {WEB}/24 dev eth0", f"addr add {V}/24 dev eth0",
+                       "route add default via 192.0.2.254")
+        self.client.ip(f"route add default via {ROUTER}")
+        self.client.resolver(PLAIN)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for close in reversed(self.closers):
+            close()
+
+    def attach(self, interface, number):
+        """Links the client to the router's lanN, on 2001:db8:N::/64."""
+        lan = f"lan{number}"
+        self.router.ip(f"link add {lan} type veth peer name {interface} netns {self.client.pid}",
+                       f"link set {lan} addrgenmode none", f"link set {lan} up",
+                       f"addr add fe80::1/64 dev {lan}",
+                       f"addr add 2001:db8:{number}::1/64 dev {lan}")
+        self.client.ip(f"link set {interface} up",
+                       f"addr add 2001:db8:{number}::2/64 dev {interface}")
+        for host, name in ((self.client, interface), (self.router, lan)):
+            wait_for(lambda: "state UP" in host.run("ip", "link", "show", name).stdout)
+
+    def give_ipv4(self, default_route=True):
+        """Makes the client's link dual-stack."""
+        self.router.ip("addr add 172.16.0.1/24 dev lan1")
+        self.client.ip("addr add 172.16.0.2/24 dev eth0",
+                       *["route add default via 172.16.0.1"] * default_route)
+
+    def start_nat64(self, prefix=PREFIX, number=0):
+        device, pool = f"nat{number}", f"192.168.{255 - number}"
+        config = self.router.scratch / f"{device}.conf"
+        config.write_text(f"tun-device {device}\nipv4-addr {pool}.1\nprefix {prefix}\n"
+                          f"ipv6-addr 2001:db8:ff::{number + 1}\ndynamic-pool {pool}.0/24\n")
+        self.router.run("tayga", "-c", config, "--mktun")
+        self.router.ip(f"link set {device} up", f"route add {prefix} dev {device}",
+                       f"route add {pool}.0/24 dev {device}")
+        self.router.start("tayga", "-c", config, "-d")
+        wait_for(lambda: "LOWER_UP" in self.router.run("ip", "link", "show", device).stdout)
+
+    def start_bind(self, prefixes=(PREFIX,), zone=ZONE, zones=()):
+        """A plain resolver at PLAIN and a DNS64 at DNS64. zones has more, as (name, file)."""
+        folder = self.router.scratch
+        if self.named:
+            self.named.kill()
+            self.named.wait()
+        (folder / "root.zone").write_text(zone)
+        served = "".join(f'zone "{name}" {{ type primary; file "{file}"; }};'
+                         for name, file in [(".", "root.zone"), *zones])
+        dns64 = "".join(f"dns64 {prefix} {{ mapped {{ !127/8; any; }}; }};" for prefix in prefixes)
+        (folder / "named.conf").write_text(f"""
+            options {{
+                directory "{folder}"; pid-file none; session-keyfile none;
+                listen-on {{ none; }}; listen-on-v6 {{ {PLAIN}; {DNS64}; }};
+                allow-recursion {{ any; }}; dnssec-validation no; empty-zones-enable no;
+                ipv4only-enable no; notify no; querylog yes; rrset-order {{ order none; }};
+                max-cache-size 8m; max-records-per-type 0;
+            }};
+            controls {{ }};
+            view dns64 {{ match-destinations {{ {DNS64}; }}; {dns64} {served} }};
+            view plain {{ {served} }};""")
+        # By this path, so that no AppArmor profile of the machine's own BIND applies.
+        self.named = self.router.start(SERVERS / "usr/sbin/named", "-g", "-n1", "-c", "named.conf")
+        wait_for(lambda: re.search(" running$", self.named.log.read_text(), re.M), what="BIND")
+        self.asked = 0
+
+    def questions(self):
+        """The (name, type, transport) of each query that BIND has had since the last call."""
+        found = re.findall(r"query: (\S+) IN (\S+) (\S+)", self.named.log.read_text())
+        new, self.asked = found[self.asked:], len(found)
+        return [(name, kind, "tcp" if "T" in flags else "udp") for name, kind, flags in new]
+
+    def start_unbound(self, address, settings, host=None):
+        """A resolver in front of the plain BIND."""
+        host = host or self.router
+        config = host.scratch / f"unbound-{address}.conf"
+        config.write_text(f"""
+            server:
+                interface: {address}
+                access-control: ::/0 allow
+                username: ""
+                chroot: ""
+                directory: ""
+                pidfile: ""
+                use-syslog: no
+                local-zone: "test." nodefault
+                {settings}
+            forward-zone:
+                name: "."
+                forward-addr: {PLAIN}""")
+        process = host.start(SERVERS / "usr/sbin/unbound", "-d", "-c", config)
+        host.wait_for_port(address, 53)
+        return process
+
+    def start_nginx(self, host, server):
+        config = host.scratch / "nginx.conf"
+        paths = "".join(f"{kind}_temp_path {host.scratch}/{kind};"
+                        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        config.write_text(f"""daemon off; user root; pid {host.scratch}/nginx.pid; events {{ }}
+                              http {{ access_log off; {paths} server {{ {server} }} }}""")
+        host.start("nginx", "-e", "stderr", "-c", config)
+
+    def start_web(self):
+        (self.server.scratch / "index.html").write_text(PAGE)
+        self.start_nginx(self.server, f"listen 80; root {self.server.scratch};")
+        self.server.wait_for_port(WEB, 80)

@@ -1,0 +1,74 @@
+"""A DNS server for the answers that no real one can be made to give."""
+
+import socket
+import threading
+import time
+
+import dns.flags
+import dns.message
+import dns.rcode
+import dns.rdatatype
+import dns.rrset
+
+from network import SCRIPTED
+
+
+def reply(query, *records, ttl=300, rcode=dns.rcode.NOERROR, negative_ttl=None):
+    """A reply with these records of the type asked, in this order."""
+    message = dns.message.make_response(query, recursion_available=True)
+    message.set_rcode(rcode)
+    question = query.question[0]
+    message.answer = [dns.rrset.from_text(question.name, ttl, "IN", question.rdtype, record)
+                      for record in records]
+    if negative_ttl is not None:
+        message.authority = [dns.rrset.from_text(".", 86400, "IN", "SOA",
+                                                 f"a. b. 1 1 1 1 {negative_ttl}")]
+    return message
+
+
+def well_known(*prefixes):
+    """The AAAA records of ipv4only.arpa under these /96 prefixes."""
+    return [prefix.split("/")[0] + last for prefix in prefixes for last in ("c000:aa", "c000:ab")]
+
+
+def kind(query):
+    return dns.rdatatype.to_text(query.question[0].rdtype)
+
+
+class ScriptedDns:
+    """script(query) gives a message, raw bytes, or None for silence. It may be replaced."""
+
+    def __init__(self, network, script, address=SCRIPTED, host=None, interface=None):
+        host = host or network.router
+        self.script = script
+        self.queries = []
+        self.socket = host.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        scope = host.in_network(lambda: socket.if_nametoindex(interface)) if interface else 0
+        self.socket.bind((address, 53, 0, scope))
+        self.socket.settimeout(0.1)
+        self.open = True
+        self.thread = threading.Thread(target=self.serve)
+        self.thread.start()
+        network.closers.append(self.close)
+
+    def close(self):
+        self.open = False
+        self.thread.join()
+        self.socket.close()
+
+    def discoveries(self):
+        """When each discovery query came."""
+        return [when for when, query in self.queries
+                if str(query.question[0].name) == "ipv4only.arpa."]
+
+    def serve(self):
+        while self.open:
+            try:
+                wire, peer = self.socket.recvfrom(4096)
+            except TimeoutError:
+                continue
+            query = dns.message.from_wire(wire)
+            self.queries.append((time.monotonic(), query))
+            answer = self.script(query)
+            if answer is not None:
+                self.socket.sendto(answer if isinstance(answer, bytes) else answer.to_wire(), peer)

@@ -1,0 +1,94 @@
+# Everything that checks the product. The Makefile includes this.
+
+BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev
+DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 python3-dnspython
+DEMO_SERVERS = tayga bind9 nginx
+TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-pytest python3-pytest-xdist strace
+TEST_SERVERS = $(DEMO_SERVERS) unbound
+LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck shellcheck flake8
+
+JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell nproc))
+SUBMAKE = $(MAKE) --no-print-directory -s $(JOBS)
+PYTHON = /usr/bin/python3
+LAB = tests/lab/enter.sh $(B)
+AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run 'sudo make $@'." >&2; exit 1; }
+# For example: make test-lab TESTS='-k literal'
+TESTS =
+
+.PHONY: demo test test-lab check check-sanitized units stage lint
+
+demo:
+	$(AS_ROOT)
+	@tests/packages.sh install $(DEMO_PACKAGES)
+	@tests/packages.sh unpack $(B)/servers $(DEMO_SERVERS)
+	@+$(SUBMAKE) stage
+	@$(LAB) $(PYTHON) tests/lab/demo.py
+
+test:
+	@tests/packages.sh install $(TEST_PACKAGES)
+	@+$(SUBMAKE) check check-sanitized --output-sync=recurse
+	@+if [ "$$(id -u)" = 0 ]; then $(SUBMAKE) test-lab; else \
+		echo "SKIPPED: the lab tests, which need root. Run 'sudo make test'."; [ -z "$$CI" ]; fi
+
+test-lab:
+	$(AS_ROOT)
+	@tests/packages.sh unpack $(B)/servers $(TEST_SERVERS)
+	@+$(SUBMAKE) stage programs
+	$(LAB) $(PYTHON) -m pytest -q -p no:cacheprovider -n 4 tests/lab $(TESTS)
+
+# What the lab's hosts have installed. It has its own objects, so that `make install` keeps its prefix.
+stage:
+	@rm -rf $(B)/stage
+	@+$(SUBMAKE) B=$(B)/staged install prefix=/usr DESTDIR=$(abspath $(B))/stage >/dev/null
+
+# Programs that the lab's tests run.
+PROGRAMS = $(patsubst tests/programs/%.c,$(B)/programs/%,$(wildcard tests/programs/*.c))
+.PHONY: programs
+programs: $(PROGRAMS)
+$(B)/programs/%: tests/programs/%.c $(wildcard tests/programs/*.h)
+	@mkdir -p $(@D)
+	$(CC) $(BASE_FLAGS) $(CFLAGS) $(VARIANT_FLAGS) $(LDFLAGS) -o $@ $<
+
+# Unit tests run in a scratch folder that stands in for /.
+UNIT_FLAGS = -DROOT=\\\".\\\"
+SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all -U_FORTIFY_SOURCE
+UNIT_TESTS = $(patsubst tests/unit/%.c,$(B)/%,$(wildcard tests/unit/test_*.c))
+
+check:
+	@+$(SUBMAKE) B=$(B)/check VARIANT_FLAGS="$(UNIT_FLAGS)" units
+check-sanitized:
+	@+$(SUBMAKE) B=$(B)/sanitized VARIANT_FLAGS="$(UNIT_FLAGS) $(SANITIZE)" units
+
+units: $(UNIT_TESTS)
+	@set -e; for test in $(abspath $^); do \
+		rm -rf $(B)/root; mkdir -p $(B)/root/etc $(B)/root/run/pref64; \
+		(cd $(B)/root && SOURCE=$(CURDIR) $$test); done
+
+# The shim's entry points stay out, or they would stand in for libc's in the tests.
+$(B)/product.a: $(filter-out %/main.o %/getaddrinfo.o %/hostent.o %/resolv.o %/calls.o, \
+		$(call objects,common nss shim helper))
+	rm -f $@ && $(AR) qcs $@ $^
+$(B)/test_%: $(B)/obj/tests/unit/test_%.o $(B)/obj/tests/unit/support.o $(B)/product.a
+	$(CC) $(ALL_LDFLAGS) -o $@ $^ -lcmocka $(HELPER_LIBS)
+
+files = $(sort $(shell find $(2) -name '$(1)'))
+PRODUCT = common nss shim helper
+TIDY = $(patsubst %,tidy/%,$(call files,*.c,$(PRODUCT) tests docs))
+SCRIPTS = $(shell grep -rlE '^\#!/bin/(ba)?sh' .ci helper tests docs $(wildcard debian/*inst debian/*rm))
+
+lint:
+	@tests/packages.sh install $(LINT_PACKAGES)
+	clang-format --dry-run -Werror $(call files,*.[ch],$(PRODUCT) tests docs)
+	shellcheck $(SCRIPTS)
+	$(PYTHON) -m flake8 --max-line-length 100 tests
+	@+$(SUBMAKE) B=$(B)/strict VARIANT_FLAGS=-Werror all
+	cppcheck -q --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr \
+		--std=c11 --library=posix --library=gnu --suppress=getpwnamCalled -D'ElfW(type)=Elf64_##type' \
+		-D_GNU_SOURCE -UROOT -I. -I$(B)/strict $(PRODUCT)
+	@+$(SUBMAKE) -k B=$(B)/strict $(TIDY)
+
+tidy/%:
+	@clang-tidy --quiet $* -- $(BASE_FLAGS) -Wno-unused-parameter -Ishim -fno-caret-diagnostics
+
+# cmocka passes every test a state, which few need.
+$(B)/obj/tests/%.o: private BASE_FLAGS += -Wno-unused-parameter
