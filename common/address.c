@@ -82,7 +82,7 @@ bool prefix_extract(const struct prefix *prefix, const struct in6_addr *address,
     /* In a /96 the reserved byte belongs to the prefix, which is unambiguous whatever it holds. */
     if (prefix->length != 96 && address->s6_addr[RESERVED_BYTE] != 0)
         return false;
-    uint8_t bytes[sizeof *v4];
+    uint8_t bytes[sizeof *v4] = {0};
     for (size_t i = 0; i < sizeof bytes; i++)
         bytes[i] = address->s6_addr[position(prefix, i)];
     memcpy(v4, bytes, sizeof bytes);

@@ -20,7 +20,7 @@ static size_t list_suffixes(const struct __res_state *resolver, const char *name
     if (absolute)
         return count;
 
-    size_t domains = resolver->options & RES_DNSRCH ? MAXDNSRCH : 1;
+    size_t domains = (resolver->options & RES_DNSRCH) ? MAXDNSRCH : 1;
     if (!(resolver->options & (dots > 0 ? RES_DNSRCH : RES_DEFNAMES)))
         domains = 0;
     for (size_t i = 0; i < domains && resolver->dnsrch[i]; i++) {

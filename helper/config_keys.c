@@ -127,6 +127,16 @@ static const char *take_wkp_private(struct config *config, const char *const **w
     return take_flag(config, **words, CACHE_WKP_PRIVATE, true);
 }
 
+static const char *take_sockets(struct config *config, const char *const **words)
+{
+    return take_flag(config, **words, CACHE_NO_SOCKETS, false);
+}
+
+static const char *take_prefer_native(struct config *config, const char *const **words)
+{
+    return take_flag(config, **words, CACHE_PREFER_NATIVE, true);
+}
+
 const struct key config_keys[] = {
     {"enabled", KEY_ONCE, take_enabled},
     {"prefix", KEY_REPEATED, take_prefix},
@@ -139,6 +149,8 @@ const struct key config_keys[] = {
     {"exclude-aaaa", KEY_REPEATED, take_exclude_aaaa},
     {"ignore-aaaa", KEY_REPEATED, take_ignore_aaaa},
     {"wkp-private", KEY_ONCE, take_wkp_private},
+    {"sockets", KEY_ONCE, take_sockets},
+    {"prefer-native", KEY_ONCE, take_prefer_native},
 };
 
 const size_t config_key_count = COUNT(config_keys);

@@ -17,7 +17,8 @@
 #define HIDDEN_VERSION 0x8000
 
 struct gnu_hash {
-    uint32_t bucket_count, first_symbol, bloom_count, bloom_shift;
+    uint32_t bucket_count, first_symbol, bloom_count;
+    uint32_t : 32; /* The Bloom filter's shift; we do without the filter. */
     ElfW(Addr) bloom[];
 };
 

@@ -18,5 +18,11 @@
         (type *)(known ? known : next_find(&slot, name));                                          \
     })
 
+/* Exports an entry point under a second name, where glibc has one function with two. */
+#define ALIAS(function, name) EXPORT __typeof__(function) name __attribute__((alias(#function)))
+
+/* For an alias of a function that glibc declares so. */
+#define NOTHROW_LEAF __attribute__((nothrow, leaf))
+
 /* Finds the definition and stores it in the slot. */
 void *next_find(void *_Atomic *slot, const char *name);

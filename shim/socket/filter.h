@@ -1,0 +1,11 @@
+/*
+ * A carried datagram socket listens on IPv6 too, which its program never asked for. A packet
+ * filter lets in IPv4, and of IPv6 only what comes from a prefix that this process has used.
+ */
+#pragma once
+
+#include "common/base.h"
+
+bool filter_attach(int fd);
+/* Attaches it anew if more prefixes have been used since. */
+bool filter_update(int fd);

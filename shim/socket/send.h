@@ -1,0 +1,8 @@
+/* sendto(), sendmsg() and sendmmsg(), after the kernel has had its try. */
+#pragma once
+
+#include <sys/socket.h>
+
+/* Each takes the kernel's result, with its errno, and gives the program's. */
+ssize_t send_again(int fd, const struct msghdr *message, int flags, ssize_t result);
+int send_many_again(int fd, struct mmsghdr *messages, unsigned count, int flags, int result);
