@@ -61,6 +61,8 @@ $(B)/%.service: helper/dist/%.service.in helper/dist/sandbox.conf $(B)/paths.h
 into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
 FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
+	$(call into,644,shim/pref64.h,$(includedir)) \
+	$(call into,644,$(wildcard docs/examples/*),$(docdir)/examples) \
 	$(call into,644,$(UNITS),$(unitdir)) \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))

@@ -1,0 +1,77 @@
+/* The libresolv entry points. res_send() is left alone: it is for programs that want the raw reply.
+ */
+#include "shim/dns/resolve.h"
+#include "shim/next.h"
+
+#include <stdio.h>
+
+EXPORT int res_query(const char *name, int class, int type, unsigned char *answer, int size)
+{
+    int result;
+    return resolve(&(struct request){NULL, name, class, type, false, answer, size}, &result)
+               ? result
+               : NEXT(res_query)(name, class, type, answer, size);
+}
+
+EXPORT int res_nquery(res_state state, const char *name, int class, int type, unsigned char *answer,
+                      int size)
+{
+    int result;
+    return resolve(&(struct request){state, name, class, type, false, answer, size}, &result)
+               ? result
+               : NEXT(res_nquery)(state, name, class, type, answer, size);
+}
+
+EXPORT int res_search(const char *name, int class, int type, unsigned char *answer, int size)
+{
+    int result;
+    return resolve(&(struct request){NULL, name, class, type, true, answer, size}, &result)
+               ? result
+               : NEXT(res_search)(name, class, type, answer, size);
+}
+
+EXPORT int res_nsearch(res_state state, const char *name, int class, int type,
+                       unsigned char *answer, int size)
+{
+    int result;
+    return resolve(&(struct request){state, name, class, type, true, answer, size}, &result)
+               ? result
+               : NEXT(res_nsearch)(state, name, class, type, answer, size);
+}
+
+static bool resolve_in_domain(struct request request, const char *domain, int *result)
+{
+    char full[NS_MAXDNAME];
+    const int length = snprintf(full, sizeof full, "%s%s%s", request.name, domain ? "." : "",
+                                domain ? domain : "");
+    request.name = full;
+    return length > 0 && length < NS_MAXDNAME && resolve(&request, result);
+}
+
+EXPORT int res_querydomain(const char *name, const char *domain, int class, int type,
+                           unsigned char *answer, int size)
+{
+    int result;
+    const struct request request = {NULL, name, class, type, false, answer, size};
+    return resolve_in_domain(request, domain, &result)
+               ? result
+               : NEXT(res_querydomain)(name, domain, class, type, answer, size);
+}
+
+EXPORT int res_nquerydomain(res_state state, const char *name, const char *domain, int class,
+                            int type, unsigned char *answer, int size)
+{
+    int result;
+    const struct request request = {state, name, class, type, false, answer, size};
+    return resolve_in_domain(request, domain, &result)
+               ? result
+               : NEXT(res_nquerydomain)(state, name, domain, class, type, answer, size);
+}
+
+/* Programs built before glibc 2.34 import these. */
+ALIAS(res_query, __res_query) NOTHROW_LEAF;
+ALIAS(res_nquery, __res_nquery) NOTHROW_LEAF;
+ALIAS(res_search, __res_search) NOTHROW_LEAF;
+ALIAS(res_nsearch, __res_nsearch) NOTHROW_LEAF;
+ALIAS(res_querydomain, __res_querydomain) NOTHROW_LEAF;
+ALIAS(res_nquerydomain, __res_nquerydomain) NOTHROW_LEAF;
