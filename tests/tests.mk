@@ -1,21 +1,25 @@
 # Everything that checks the product. The Makefile includes this.
 
 BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev
-DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 python3-dnspython
+DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
-TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-pytest python3-pytest-xdist strace
-TEST_SERVERS = $(DEMO_SERVERS) unbound
+TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
+	python3-pytest-xdist strace $(CLIENT_PACKAGES)
+CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
+	default-jdk-headless golang-go
+TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64
 LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck shellcheck flake8
 
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE = $(MAKE) --no-print-directory -s $(JOBS)
 PYTHON = /usr/bin/python3
+PYTEST = $(PYTHON) -m pytest -q -p no:cacheprovider
 LAB = tests/lab/enter.sh $(B)
-AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run 'sudo make $@'." >&2; exit 1; }
+AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo." >&2; exit 1; }
 # For example: make test-lab TESTS='-k literal'
 TESTS =
 
-.PHONY: demo test test-lab check check-sanitized units stage lint
+.PHONY: demo test lab test-lab compare check check-sanitized units stage lint
 
 demo:
 	$(AS_ROOT)
@@ -30,11 +34,17 @@ test:
 	@+if [ "$$(id -u)" = 0 ]; then $(SUBMAKE) test-lab; else \
 		echo "SKIPPED: the lab tests, which need root. Run 'sudo make test'."; [ -z "$$CI" ]; fi
 
-test-lab:
+lab:
 	$(AS_ROOT)
+	@tests/packages.sh install $(TEST_PACKAGES)
 	@tests/packages.sh unpack $(B)/servers $(TEST_SERVERS)
 	@+$(SUBMAKE) stage programs
-	$(LAB) $(PYTHON) -m pytest -q -p no:cacheprovider -n 4 tests/lab $(TESTS)
+
+test-lab: lab
+	$(LAB) $(PYTEST) -n 4 tests/lab $(TESTS)
+
+compare: lab
+	@$(LAB) $(PYTHON) tests/bench/peers.py
 
 # What the lab's hosts have installed. It has its own objects, so that `make install` keeps its prefix.
 stage:
@@ -65,7 +75,8 @@ units: $(UNIT_TESTS)
 		(cd $(B)/root && SOURCE=$(CURDIR) $$test); done
 
 # The shim's entry points stay out, or they would stand in for libc's in the tests.
-$(B)/product.a: $(filter-out %/main.o %/getaddrinfo.o %/hostent.o %/resolv.o %/calls.o, \
+$(B)/product.a: $(filter-out %/main.o %/getaddrinfo.o %/hostent.o %/calls.o %/calls_in.o \
+		%/calls_out.o %/calls_about.o, \
 		$(call objects,common nss shim helper))
 	rm -f $@ && $(AR) qcs $@ $^
 $(B)/test_%: $(B)/obj/tests/unit/test_%.o $(B)/obj/tests/unit/support.o $(B)/product.a

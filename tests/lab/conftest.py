@@ -18,3 +18,12 @@ def client(net):
 @pytest.fixture
 def bind(net):
     net.start_bind()
+
+
+@pytest.fixture
+def online(net):
+    """pref64 is on, and the server answers HTTP and UDP echo through the NAT64."""
+    net.start_nat64()
+    net.start_web()
+    net.start_echo()
+    net.client.switch_on()

@@ -4,8 +4,7 @@ import sys
 
 from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network
 
-FETCH = ("python3 -c 'import sys, urllib.request as u; sys.tracebacklimit = 0; "
-         "print(u.urlopen(sys.argv[1]).read().decode())'")
+FETCH = "curl -sS"
 
 
 def heading(text):

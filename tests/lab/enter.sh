@@ -28,7 +28,9 @@ for folder in /etc /usr /var; do
     mount -o remount,bind,ro "$folder"
 done
 
-export PREF64_LAB PREF64_BUILD PYTHONDONTWRITEBYTECODE=1 PATH=/usr/sbin:/usr/bin:/sbin:/bin
+PYTHONPATH=$(realpath "$(dirname "$0")")
+export PREF64_LAB PREF64_BUILD PYTHONPATH PYTHONDONTWRITEBYTECODE=1
+export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 umask 022
 # Not exec: as process 1, this shell reaps the orphans.
 "$@"

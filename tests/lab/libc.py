@@ -88,6 +88,22 @@ def gethostbyaddr_r(address):
     return _hostent(C.gethostbyaddr_r, raw, len(raw), family)
 
 
+def res_call(function, name, type, size=65535, options=0):
+    """(result, h_errno's name on failure, the bytes written) of res_query and its kin."""
+    state = ctypes.create_string_buffer(1024)
+    C.__res_state.restype = c_void_p
+    C.__res_init()
+    own = function.lstrip("_").startswith("res_n")
+    if own:
+        C.__res_ninit(state)
+    ctypes.c_ulong.from_address((ctypes.addressof(state) if own else C.__res_state()) + 8
+                                ).value |= options
+    answer = ctypes.create_string_buffer(size)
+    names = name.encode().split(b".", 1) if "domain" in function else [name.encode()]
+    result = getattr(C, function)(*[state] * own, *names, 1, type, answer, size)
+    return result, result < 0 and H_ERRNO[h_errno().value], answer.raw[:max(result, 12)]
+
+
 def h_errno():
     C.__h_errno_location.restype = POINTER(c_int)
     return C.__h_errno_location().contents

@@ -7,7 +7,7 @@ import json
 import re
 from pathlib import Path
 
-from host import SERVERS, Host, wait_for
+from host import PYTHON, SERVERS, Host, wait_for
 
 PREFIX = "2001:db8:64::/96"
 V, S = "198.51.100.7", "2001:db8:64::c633:6407"
@@ -17,6 +17,13 @@ ROUTER = "2001:db8:1::1"
 PLAIN, DNS64, SCRIPTED = "2001:db8:1::53", "2001:db8:1::64", "2001:db8:1::99"
 UNBOUND_PLAIN, UNBOUND_DNS64 = "2001:db8:1::153", "2001:db8:1::164"
 ZONE = (Path(__file__).parent / "root.zone").read_text()
+ECHO = """
+import socket, sys
+echo = socket.socket(type=socket.SOCK_DGRAM)
+echo.bind((sys.argv[1], 7))
+while True:
+    echo.sendto(*echo.recvfrom(65535))
+"""
 
 
 class Client(Host):
@@ -100,16 +107,28 @@ class Network:
         self.client.ip("addr add 172.16.0.2/24 dev eth0",
                        *["route add default via 172.16.0.1"] * default_route)
 
+    def start_tayga(self, host, device, settings, *routes):
+        config = host.scratch / f"{device}.conf"
+        config.write_text(f"tun-device {device}\n" + settings)
+        host.run("tayga", "-c", config, "--mktun")
+        host.ip(f"link set {device} up", *(f"route add {route} dev {device}" for route in routes))
+        host.start("tayga", "-c", config, "-d")
+        wait_for(lambda: "LOWER_UP" in host.run("ip", "link", "show", device).stdout)
+
     def start_nat64(self, prefix=PREFIX, number=0):
-        device, pool = f"nat{number}", f"192.168.{255 - number}"
-        config = self.router.scratch / f"{device}.conf"
-        config.write_text(f"tun-device {device}\nipv4-addr {pool}.1\nprefix {prefix}\n"
-                          f"ipv6-addr 2001:db8:ff::{number + 1}\ndynamic-pool {pool}.0/24\n")
-        self.router.run("tayga", "-c", config, "--mktun")
-        self.router.ip(f"link set {device} up", f"route add {prefix} dev {device}",
-                       f"route add {pool}.0/24 dev {device}")
-        self.router.start("tayga", "-c", config, "-d")
-        wait_for(lambda: "LOWER_UP" in self.router.run("ip", "link", "show", device).stdout)
+        pool = f"192.168.{255 - number}"
+        self.start_tayga(self.router, f"nat{number}",
+                         f"ipv4-addr {pool}.1\nipv6-addr 2001:db8:ff::{number + 1}\n"
+                         f"prefix {prefix}\ndynamic-pool {pool}.0/24\n", prefix, f"{pool}.0/24")
+
+    def start_clat(self):
+        """A translator on the client itself, as clatd sets one up."""
+        address = "2001:db8:c1a7::1"
+        self.client.sh("echo 1 >/proc/sys/net/ipv6/conf/all/forwarding")
+        self.start_tayga(self.client, "clat", f"ipv4-addr 192.0.0.2\nprefix {PREFIX}\n"
+                         f"map 192.0.0.1 {address}\n", address, "0.0.0.0/0 mtu 1480")
+        self.client.ip("addr add 192.0.0.1 dev clat")
+        self.router.ip(f"route add {address} via 2001:db8:1::2")
 
     def start_bind(self, prefixes=(PREFIX,), zone=ZONE, zones=()):
         """A plain resolver at PLAIN and a DNS64 at DNS64. zones has more, as (name, file)."""
@@ -172,6 +191,11 @@ class Network:
         config.write_text(f"""daemon off; user root; pid {host.scratch}/nginx.pid; events {{ }}
                               http {{ access_log off; {paths} server {{ {server} }} }}""")
         host.start("nginx", "-e", "stderr", "-c", config)
+
+    def start_echo(self, host=None, address=WEB):
+        """UDP on port 7, from the address that it was sent to."""
+        (host or self.server).start(PYTHON, "-Sc", ECHO, address)
+        wait_for(lambda: f"{address}:7 " in (host or self.server).run("ss", "-Hlun").stdout)
 
     def start_web(self):
         (self.server.scratch / "index.html").write_text(PAGE)

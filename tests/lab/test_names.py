@@ -139,7 +139,7 @@ def test_a_bare_pref64_on_the_line_gives_the_same_answers(bind, client):
 def test_no_question_is_asked_twice(net, bind, client, command):
     client.resolver(PLAIN, extra=SEARCH)
     client.switch_on()
-    for name in "v4.test v6.test dual.test loop.test missing.test text.test many.test local".split():
+    for name in "v4.test v6.test dual.test loop.test missing.test text many.test local".split():
         client.run("getent", *command.split(), name, status=None)
         asked = collections.Counter(net.questions())
         assert asked and max(asked.values()) == 1, asked

@@ -1,0 +1,43 @@
+"""Which of the clients each alternative to pref64 serves. Prints the table of docs/clients.md."""
+
+import glob
+
+import clients
+from host import SERVERS
+from network import DNS64, PLAIN, PREFIX, WEB, Network
+
+
+def column(client, **environment):
+    return [clients.reaching(client, host, **environment) for host in (WEB, "www.test")]
+
+
+def main():
+    columns = {}
+    with Network() as net:
+        client = net.client
+        clients.prepare(net)
+        columns["Stock glibc"] = column(client)
+        client.resolver(DNS64)
+        columns["Network DNS64"] = column(client)
+        client.resolver(PLAIN)
+        client.write("/etc/tnat64.conf", f"nat64_prefix = {PREFIX.split('/')[0]}\n")
+        library, *_ = glob.glob(f"{SERVERS}/usr/lib/**/libtnat64.so", recursive=True)
+        columns["tnat64"] = column(client, LD_PRELOAD=library)
+        client.switch_on()
+        columns["pref64"] = column(client)
+        client.pref64("disable")
+        net.start_clat()
+        columns["CLAT"] = column(client)
+
+    words = {(True, True): "both", (True, False): "literal", (False, True): "name",
+             (False, False): "-"}
+    print("| Client |", " | ".join(columns), "|\n|---" + "|---" * len(columns) + "|")
+    for name in clients.CLIENTS:
+        cells = [words[name in literal, name in named] for literal, named in columns.values()]
+        print(f"| {name} |", " | ".join(cells), "|")
+    totals = [f"**{len(literal)} / {len(named)}**" for literal, named in columns.values()]
+    print("| **Literal / name** |", " | ".join(totals), "|")
+
+
+if __name__ == "__main__":
+    main()

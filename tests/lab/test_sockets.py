@@ -1,0 +1,336 @@
+"""The socket layer."""
+
+import ctypes
+import errno
+import fcntl
+import os
+import select
+import socket
+import struct
+import threading
+import time
+
+import libc
+import pytest
+from host import PROGRAMS, PYTHON, Program
+from network import PAGE, PREFIX, ROUTER, WEB, WEB6, V
+
+pytestmark = pytest.mark.usefixtures("online")
+MAPPED = "::ffff:" + WEB
+LOCAL = "192.0.0.2"
+
+
+def connect_error(address, port=80):
+    with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as s:
+        return s.connect_ex((address, port)), s.getsockname()[0]
+
+
+@pytest.mark.parametrize("address, local", [(WEB, LOCAL), (MAPPED, "::ffff:" + LOCAL)])
+@pytest.mark.parametrize("blocking", [True, False])
+def test_a_stream_is_carried_and_speaks_ipv4(client, address, local, blocking):
+    def fetch(address, blocking):
+        s = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET)
+        s.setblocking(blocking)
+        first = s.connect_ex((address, 80))
+        select.select([], [s], [])
+        assert s.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == 0
+        assert s.connect_ex((address, 80)) in (0, errno.EISCONN)
+        assert s.getsockopt(socket.SOL_SOCKET, socket.SO_DOMAIN) == s.family
+        assert os.get_blocking(s.fileno()) == blocking
+        s.setblocking(True)
+        s.send(b"GET /\r\n")
+        return first, s.getpeername()[:2], s.getsockname()[0], s.recv(99).decode()
+    assert client.call(fetch, address, blocking) == (
+        0 if blocking else errno.EINPROGRESS, (address, 80), local, PAGE)
+
+
+@pytest.mark.parametrize("address", [WEB, MAPPED])
+def test_datagrams_are_carried_and_speak_ipv4(client, address):
+    def talk(address):
+        senders = []
+        for way in ("sendto", "sendmsg", "connect"):
+            s = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, 2)
+            for _ in range(2):
+                if way == "connect":
+                    s.connect((address, 7))
+                    s.send(b"ab")
+                elif way == "sendto":
+                    s.sendto(b"ab", (address, 7))
+                else:
+                    s.sendmsg([b"a", b"b"], [], 0, (address, 7))
+                assert s.recvmsg(9, 0, socket.MSG_PEEK)[::3] == (reply := s.recvfrom(9))
+                senders.append((reply[0], reply[1][:2]))
+        return senders
+    assert client.call(talk, address) == [(b"ab", (address, 7))] * 6
+
+
+@pytest.mark.parametrize("case", ["signal", "fork", "batch"])
+def test_calls_work_from_awkward_places(client, case):
+    client.run(PROGRAMS / "awkward", case, WEB)
+
+
+def test_the_program_keeps_the_socket_that_it_made(client):
+    def connect(address):
+        options = [(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1), (socket.SOL_SOCKET, 36, 5),
+                   (socket.SOL_SOCKET, socket.SO_RCVBUF, 30000), (0, socket.IP_TOS, 0x20),
+                   (socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 3)),
+                   (socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", 9, 0)),
+                   (6, socket.TCP_NODELAY, 1), (6, socket.TCP_KEEPIDLE, 33), (0, socket.IP_TTL, 9),
+                   (6, socket.TCP_CONGESTION, b"reno"), (socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)]
+        s = socket.socket()
+        for option in options:
+            s.setsockopt(*option)
+        s.bind(("0.0.0.0", 40000))
+        s.set_inheritable(True)
+        early = s.dup()
+        fcntl.fcntl(s, fcntl.F_SETOWN, os.getpid())
+        poll = select.epoll()
+        poll.register(early, select.EPOLLIN | select.EPOLLET)
+
+        def state():
+            return ([s.getsockopt(level, name, 16) for level, name, _ in options],
+                    [fcntl.fcntl(f, command) for f in (s, early)
+                     for command in (fcntl.F_GETFD, fcntl.F_GETFL, fcntl.F_GETOWN)],
+                    s.getsockname()[1], os.listdir("/proc/self/fd"))
+        before = state()
+        s.connect((address, 80))
+        assert state() == before
+        early.send(b"GET /\r\n")
+        assert poll.poll(20) == [(early.fileno(), select.EPOLLIN)]
+        return s.recv(99).decode()
+    assert client.call(connect, WEB) == PAGE
+
+
+def test_ip_options_reach_the_wire_and_ancillary_data_comes_back_as_ipv4(net, client):
+    def talk(address):
+        s = socket.socket(type=socket.SOCK_DGRAM)
+        s.setsockopt(0, socket.IP_TOS, 0x20)
+        s.setsockopt(0, 8, 1)  # IP_PKTINFO
+        s.sendto(b"1", (address, 9))
+        s.setsockopt(0, socket.IP_TOS, 0x40)
+        s.setsockopt(0, 12, 1)  # IP_RECVTTL
+        s.sendto(b"2", (address, 9))
+        s.sendmsg([b"3"], [(0, socket.IP_TOS, b"\x60")], 0, (address, 9))
+        s.sendto(b"4", (address, 7))
+        _, items, flags, _ = s.recvmsg(9, socket.CMSG_SPACE(12) + socket.CMSG_SPACE(4))
+        s.setsockopt(0, 11, 1)  # IP_RECVERR
+        s.sendto(b"5", (address, 10))
+        select.select([s], [], [], 20)
+        _, errors, _, destination = s.recvmsg(9, 512, socket.MSG_ERRQUEUE)
+        error = struct.unpack_from("IBBB", [e for e in errors if e[:2] == (0, 11)][0][2])
+        return ([item[:2] for item in items], socket.inet_ntoa(items[0][2][8:]), flags,
+                error, destination)
+    with net.server.socket(socket.AF_INET, socket.SOCK_DGRAM) as sink:
+        sink.bind((WEB, 9))
+        sink.setsockopt(0, socket.IP_RECVTOS, 1)
+        assert client.call(talk, WEB) == (
+            [(0, 8), (0, socket.IP_TTL)], LOCAL, 0, (errno.ECONNREFUSED, 2, 3, 3), (WEB, 10))
+        assert [sink.recvmsg(9, 99)[1][0][2] for _ in range(3)] == [b"\x20", b"\x40", b"\x60"]
+
+
+def test_the_guise_follows_dup_and_fork_and_never_a_reused_number(client):
+    def look(address, native):
+        s = socket.socket()
+        s.connect((address, 80))
+        seen = [s.dup().getpeername()[0]]
+        if (child := os.fork()) == 0:
+            os._exit(s.getpeername() != (address, 80))
+        assert os.waitpid(child, 0)[1] == 0
+        real = socket.create_connection((native, 80))
+        libc.C.syscall(436, s.fileno(), s.fileno(), 0)  # close_range, which no wrapper sees
+        reused = socket.socket(fileno=os.dup2(real.fileno(), s.detach()))
+        return seen + [reused.getpeername()[0], reused.getsockname()[0]]
+    assert client.call(look, WEB, WEB6) == [WEB, WEB6, "2001:db8:1::2"]
+
+
+def test_a_connection_keeps_its_peer_after_the_prefix_has_gone(client):
+    def connect(address):
+        libc.kept = socket.socket()
+        libc.kept.connect((address, 80))
+
+    def peer():
+        time.sleep(1)
+        return libc.kept.getpeername()
+    program = Program(client)
+    program(connect, WEB)
+    client.switch_on("enabled = no")
+    assert program(peer) == (WEB, 80)
+
+
+def test_a_datagram_socket_goes_on_talking_to_loopback_and_lan_peers(net, client):
+    def talk(addresses):
+        s = socket.socket(type=socket.SOCK_DGRAM)
+        s.settimeout(20)
+        heard = []
+        for address in addresses:
+            s.sendto(b"x", (address, 7))
+            heard.append((s.recvfrom(9)[1][0], s.getsockname()))
+        for address in addresses[1:3]:
+            s.connect((address, 7))
+            s.send(b"x")
+            heard.append((s.recvfrom(9)[1][0], ("0.0.0.0", s.getsockname()[1])))
+        return heard
+    net.give_ipv4(default_route=False)
+    net.start_echo(client, "127.0.0.1")
+    net.start_echo(net.router, "172.16.0.1")
+    order = ["127.0.0.1", WEB, "172.16.0.1", WEB, "127.0.0.1"]
+    peers, own = zip(*client.call(talk, order))
+    assert list(peers) == order + order[1:3] and len(set(own)) == 1
+
+
+def test_a_carried_datagram_socket_is_not_open_to_ipv6_peers(net, client):
+    def open_it(addresses):
+        libc.kept = socket.socket(type=socket.SOCK_DGRAM)
+        libc.kept.bind(("", 4000))
+        for address in addresses:
+            libc.kept.sendto(b"x", (address, 7))
+            assert libc.kept.recvfrom(9)[1] == (address, 7)
+
+    def first_to_arrive(address):
+        libc.kept.sendto(b"echo", (address, 7))
+        return libc.kept.recv(9)
+    net.start_nat64("2001:db8:6500::/40", 1)
+    net.start_echo(address=V)
+    client.switch_on(f"prefix = {PREFIX}", f"map = {V} 2001:db8:6500::/40")
+    program = Program(client)
+    program(open_it, [WEB, V])
+    with net.router.socket(socket.AF_INET6, socket.SOCK_DGRAM) as stranger:
+        stranger.sendto(b"stranger", ("2001:db8:1::2", 4000))
+    assert program(first_to_arrive, WEB) == b"echo"
+
+
+@pytest.mark.parametrize("call", ["recv", "recvfrom", "recvmsg"])
+def test_a_thread_that_is_already_receiving_gets_the_reply(client, call):
+    def talk(address, call):
+        s, got = socket.socket(type=socket.SOCK_DGRAM), []
+        s.bind(("", 0))
+        thread = threading.Thread(target=lambda: got.append(getattr(s, call)(9)), daemon=True)
+        thread.start()
+        time.sleep(0.5)
+        s.sendto(b"x", (address, 7))
+        thread.join(20)
+        return got
+    assert client.call(talk, WEB, call) == [
+        {"recv": b"x", "recvfrom": (b"x", (WEB, 7)), "recvmsg": (b"x", [], 0, (WEB, 7))}[call]]
+
+
+def test_threads_may_race_to_carry_one_socket(client):
+    def race(address):
+        for _ in range(20):
+            s = socket.socket(type=socket.SOCK_DGRAM)
+            threads = [threading.Thread(target=s.sendto, args=(b"x", (address, 7)))
+                       for _ in range(4)]
+            for step in (threading.Thread.start, threading.Thread.join):
+                for thread in threads:
+                    step(thread)
+            s.settimeout(20)
+            assert [s.recv(9) for _ in threads] == [b"x"] * 4
+        return True
+    assert client.call(race, WEB)
+
+
+def test_what_cannot_be_carried_keeps_the_kernels_error_and_its_socket(net, client):
+    def attempt(address, case):
+        s = socket.socket(type=socket.SOCK_DGRAM)
+        s.bind(("172.16.0.2" if case == "source" else "", 0))
+        waits = {"read": lambda: os.read(s.fileno(), 9),
+                 "select": lambda: select.select([s], [], [])}
+        if case == "poll":
+            poll = select.poll()
+            poll.register(s, select.POLLIN)
+            waits["poll"] = poll.poll
+        if case in waits:
+            threading.Thread(target=waits[case], daemon=True).start()
+            time.sleep(0.5)
+        elif case == "unread":
+            s.sendto(b"keep", ("127.0.0.1", s.getsockname()[1]))
+        elif case == "multicast":
+            s.setsockopt(0, socket.IP_ADD_MEMBERSHIP, bytes([224, 0, 0, 251, 172, 16, 0, 2]))
+        elif case == "IP options":
+            s.setsockopt(0, socket.IP_OPTIONS, b"\1\1\1\1")
+        elif case == "twin":
+            twin = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+            twin.setsockopt(41, socket.IPV6_V6ONLY, 1)
+            twin.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            twin.bind(("::", s.getsockname()[1]))
+        elif case == "child":
+            reader, writer = os.pipe()
+            if os.fork() == 0:
+                os.close(writer)
+                os._exit(len(os.read(reader, 1)))
+        elif case == "no /proc":
+            assert libc.C.unshare(0x20000) == libc.C.mount(b"none", b"/proc", b"tmpfs", 0, 0) == 0
+        inode = os.fstat(s.fileno()).st_ino
+        try:
+            s.sendto(b"x", (address, 7))
+        except OSError as error:
+            return error.errno, os.fstat(s.fileno()).st_ino == inode
+    net.give_ipv4(default_route=False)
+    assert client.call(attempt, WEB, "nothing") is None
+    for case in ("source", "poll", "select", "read", "unread", "multicast", "IP options", "twin",
+                 "child", "no /proc"):
+        assert client.call(attempt, WEB, case) == (errno.ENETUNREACH, True), case
+
+
+def test_errors_of_the_carried_connection_reach_the_program_which_may_try_again(client):
+    def twice(address):
+        s = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET)
+        return [s.connect_ex((address, port)) for port in (81, 81, 80)]
+    for address in (WEB, MAPPED):
+        assert client.call(twice, address) == [errno.ECONNREFUSED, errno.ECONNREFUSED, 0]
+
+
+def test_fast_open_is_carried(client):
+    def fetch(address):
+        s = socket.socket()
+        s.sendto(b"GET /\r\n", socket.MSG_FASTOPEN, (address, 80))
+        return s.recv(99).decode()
+    assert client.call(fetch, WEB) == PAGE
+
+
+def test_an_ipv6_only_socket_stays_refused(client):
+    def connect(address):
+        s = socket.socket(socket.AF_INET6)
+        s.setsockopt(41, socket.IPV6_V6ONLY, 1)
+        return s.connect_ex((address, 80))
+    assert client.call(connect, MAPPED) == errno.ENETUNREACH
+
+
+def test_the_rule_and_the_settings_decide(client):
+    refused = (errno.ENETUNREACH, "0.0.0.0")
+    assert client.call(connect_error, WEB) == (0, LOCAL)
+    assert client.call(connect_error, WEB, PREF64_DISABLE=1) == refused
+    for setting in ("sockets = no", f"exclude = {WEB}"):
+        client.switch_on(f"prefix = {PREFIX}", setting)
+        assert client.call(connect_error, WEB) == refused
+    client.ip("route del default via " + ROUTER)
+    client.switch_on()
+    assert client.call(connect_error, WEB) == refused
+    client.ip(f"route add {PREFIX} via {ROUTER}")
+    client.switch_on("prefix = 2001:db8:dead::/96", f"prefix = {PREFIX}")
+    assert client.call(connect_error, WEB) == (0, LOCAL)
+
+
+def test_where_ipv4_works_no_system_call_is_added(net, client):
+    def calls(**environment):
+        script = (f"import socket, os; os.getppid(); s = socket.socket(); s.connect(('{WEB}', 80));"
+                  "s.getpeername(); s.getsockname(); s.setsockopt(0, 1, 8); s.getsockopt(1, 39);"
+                  "u = socket.socket(type=2); a = (s.getpeername()[0], 7);"
+                  "u.sendto(b'x', a); u.recvfrom(9); u.sendmsg([b'x'], [], 0, a); u.recvmsg(9, 99);"
+                  "os.getppid()")
+        trace = client.run("strace", PYTHON, "-Sc", script, env=environment).stderr
+        return [line.split("(")[0] for line in trace.split("\ngetppid")[1].splitlines()]
+    net.give_ipv4()
+    with_shim = calls()
+    client.pref64("disable")
+    assert with_shim == calls() and "connect" in with_shim
+
+
+def test_another_preloaded_library_still_sees_the_calls(client):
+    (client.scratch / "spy.c").write_text("int connect() { return -77; }")
+    client.run("gcc", "-shared", "-o", "spy.so", "spy.c")
+    client.sh("echo $PWD/spy.so >>/etc/ld.so.preload")
+
+    def connect():
+        return ctypes.CDLL(None).connect(-1, None, 0)
+    assert client.call(connect) == -77
