@@ -20,7 +20,7 @@ ALL_CFLAGS = $(BASE_FLAGS) -fPIC -fvisibility=hidden -ffunction-sections -fdata-
 ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
 # nodelete: a thread's last lookup is freed by code in the library.
 LIBRARY_LDFLAGS = -shared -Wl,-soname,$(@F),-z,nodelete
-HELPER_LIBS = -lresolv -lbsd -lcap -ljansson
+HELPER_LIBS = -lresolv -lbsd -lcap -ljansson -lm -lmnl -lsystemd -lunbound
 
 objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))))
 MODULE = $(B)/libnss_pref64.so.2
@@ -62,7 +62,8 @@ into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
 FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
 	$(call into,644,shim/pref64.h,$(includedir)) \
-	$(call into,644,$(wildcard docs/examples/*),$(docdir)/examples) \
+	$(call into,644,$(wildcard docs/examples/*.c),$(docdir)/examples) \
+	$(call into,755,docs/examples/unbound-dns64,$(docdir)/examples) \
 	$(call into,644,$(UNITS),$(unitdir)) \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))

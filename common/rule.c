@@ -51,6 +51,18 @@ const struct prefix *rule_prefix(const struct cache *cache, struct in_addr v4, s
     return prefix;
 }
 
+size_t rule_synthesize(const struct cache *cache, struct in_addr v4, struct in6_addr *made,
+                       size_t limit)
+{
+    size_t count = 0;
+    for (size_t rank = 0; rank < rule_ranks(cache) && count < limit; rank++) {
+        const struct prefix *prefix = rule_prefix(cache, v4, rank);
+        if (prefix)
+            made[count++] = prefix_embed(prefix, v4);
+    }
+    return count;
+}
+
 static enum verdict route_verdict(const struct cache *cache, enum route route)
 {
     switch (route) {
@@ -120,17 +132,21 @@ bool name_in_domain(const char *name, const char *domain)
     return start == 0 || domain_length == 0 || is_separator(name, start - 1);
 }
 
+bool name_in_domains(const char *name, const char *domains, size_t size)
+{
+    for (size_t at = 0; at < size; at += strlen(domains + at) + 1)
+        if (name_in_domain(name, domains + at))
+            return true;
+    return false;
+}
+
 enum verdict rule_name(const struct cache *cache, const char *name, const char *canonical,
                        bool has_usable_aaaa)
 {
-    if (!has_usable_aaaa)
+    if (!has_usable_aaaa ||
+        name_in_domains(name, cache->ignored_domains, cache->ignored_domains_size) ||
+        name_in_domains(canonical, cache->ignored_domains, cache->ignored_domains_size))
         return VERDICT_SYNTHESIZE;
-    for (size_t at = 0; at < cache->ignored_domains_size;) {
-        const char *domain = cache->ignored_domains + at;
-        if (name_in_domain(name, domain) || name_in_domain(canonical, domain))
-            return VERDICT_SYNTHESIZE;
-        at += strlen(domain) + 1;
-    }
     return VERDICT_HAS_AAAA;
 }
 

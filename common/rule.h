@@ -34,6 +34,10 @@ bool rule_aaaa_usable(const struct cache *cache, const struct in6_addr *address)
 size_t rule_ranks(const struct cache *cache);
 const struct prefix *rule_prefix(const struct cache *cache, struct in_addr v4, size_t rank);
 
+/* Writes the first of those addresses, up to the limit, and returns how many. */
+size_t rule_synthesize(const struct cache *cache, struct in_addr v4, struct in6_addr *made,
+                       size_t limit);
+
 struct origin {
     const struct prefix *prefix;
     size_t rank;
@@ -49,3 +53,5 @@ bool rule_reverse(const struct cache *cache, const struct in6_addr *address, str
 
 /* Whether name is domain or below it, by whole labels and in either case. */
 bool name_in_domain(const char *name, const char *domain);
+/* The same for any of several domains, given as strings one after another. */
+bool name_in_domains(const char *name, const char *domains, size_t size);

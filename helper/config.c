@@ -132,7 +132,9 @@ bool config_parse(struct config *config, const struct bytes *text, struct fault 
     /* The large lists are left untouched, so that they take no memory until they are used. */
     memset(config, 0, offsetof(struct config, prefixes));
     config->ignored_domains.count = config->ignored_domains.size = 0;
+    config->trusted_domains.count = config->trusted_domains.size = 0;
     config->enabled = true;
+    strlcpy(config->trust_anchor, ROOT_KEY_PATH, sizeof config->trust_anchor);
     strlcpy(config->discovery_name, WELL_KNOWN_NAME, sizeof config->discovery_name);
     if (!bytes_are_text(text, fault))
         return false;
@@ -153,14 +155,18 @@ bool config_parse(struct config *config, const struct bytes *text, struct fault 
     return good;
 }
 
-bool config_uses(const struct config *config, enum source source)
+size_t config_rank(const struct config *config, enum source source)
 {
-    if (!config->enabled || config->prefix_count > 0)
-        return false;
     for (size_t i = 0; i < config->source_count; i++)
         if (config->sources[i] == source)
-            return true;
-    return false;
+            return i;
+    return SOURCE_COUNT;
+}
+
+bool config_uses(const struct config *config, enum source source)
+{
+    return config->enabled && config->prefix_count == 0 &&
+           config_rank(config, source) < SOURCE_COUNT;
 }
 
 struct cache config_as_cache(const struct config *config)

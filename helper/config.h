@@ -10,6 +10,8 @@
 #define MAX_RANGES 1024
 #define MAX_DOMAINS 128
 #define MAX_SERVERS 16
+#define ANCHOR_PATH_SIZE 256
+#define ROOT_KEY_PATH "/usr/share/dns/root.key"
 
 /* The values are stored in the state. */
 enum source {
@@ -28,18 +30,28 @@ struct domains {
     char names[MAX_DOMAINS * DOMAIN_SIZE]; /* Strings, one after another. */
 };
 
+enum validate {
+    VALIDATE_NO,
+    VALIDATE_TRY,
+    VALIDATE_REQUIRE,
+};
+
 struct config {
     bool enabled;
     uint32_t flags; /* Of enum cache_flag. */
     size_t prefix_count, source_count, server_count, map_count, exclude_count, aaaa_exclude_count;
     enum source sources[SOURCE_COUNT]; /* Best first. */
+    enum validate validate;
+    uint32_t edns0_option; /* 0 for off. */
     char discovery_name[DOMAIN_SIZE];
+    char check_server[DOMAIN_SIZE]; /* An IPv4 address or a name; empty for the operator's. */
+    char trust_anchor[ANCHOR_PATH_SIZE];
     struct prefix prefixes[MAX_PREFIXES];
     struct server servers[MAX_SERVERS];
     struct mapping maps[MAX_RANGES];
     struct range4 excludes[MAX_RANGES];
     struct prefix aaaa_excludes[MAX_RANGES];
-    struct domains ignored_domains;
+    struct domains ignored_domains, trusted_domains;
 };
 
 /* An empty text gives the defaults. After a fault the configuration must not be used. */
@@ -47,6 +59,9 @@ bool config_parse(struct config *config, const struct bytes *text, struct fault 
 
 /* Whether prefixes are to be learned from this source. */
 bool config_uses(const struct config *config, enum source source);
+
+/* 0 for the best source; SOURCE_COUNT for one that is not listed. */
+size_t config_rank(const struct config *config, enum source source);
 
 /* The settings that the libraries need, as a cache with no prefix yet. */
 struct cache config_as_cache(const struct config *config);

@@ -1,6 +1,8 @@
 #include "helper/config_keys.h"
 
-#include <string.h>
+#include "common/rule.h"
+
+#include <bsd/string.h>
 
 #define STRING(x) #x
 #define TOO_MANY(limit) "is one too many; the limit is " STRING(limit)
@@ -58,9 +60,8 @@ static const char *take_source(struct config *config, const char *const **words)
     for (enum source source = SOURCE_SET; source < SOURCE_COUNT; source++) {
         if (strcasecmp(**words, source_names[source]) != 0)
             continue;
-        for (size_t i = 0; i < config->source_count; i++)
-            if (config->sources[i] == source)
-                return "is listed twice";
+        if (config_rank(config, source) < SOURCE_COUNT)
+            return "is listed twice";
         config->sources[config->source_count++] = source;
         return NULL;
     }
@@ -137,6 +138,52 @@ static const char *take_prefer_native(struct config *config, const char *const *
     return take_flag(config, **words, CACHE_PREFER_NATIVE, true);
 }
 
+static const char *take_validate(struct config *config, const char *const **words)
+{
+    bool value = true;
+    if (strcasecmp(**words, "try") == 0)
+        config->validate = VALIDATE_TRY;
+    else if (strcasecmp(**words, "require") == 0)
+        config->validate = VALIDATE_REQUIRE;
+    else if (parse_boolean(**words, &value) || value)
+        return "is not no, try or require";
+    return NULL;
+}
+
+static const char *take_trusted_domain(struct config *config, const char *const **words)
+{
+    return take_domain(&config->trusted_domains, **words);
+}
+
+static const char *take_trust_anchor(struct config *config, const char *const **words)
+{
+    if (**words[0] != '/' ||
+        strlcpy(config->trust_anchor, **words, ANCHOR_PATH_SIZE) >= ANCHOR_PATH_SIZE)
+        return "is not an absolute path of at most 255 bytes";
+    return NULL;
+}
+
+static const char *take_check_server(struct config *config, const char *const **words)
+{
+    struct in_addr v4;
+    const bool is_address = !parse_ipv4(**words, &v4);
+    const bool numeric = strspn(**words, "0123456789.") == strlen(**words);
+    if (is_address != numeric || parse_domain(**words, config->check_server))
+        return "is not an IPv4 address or a host name";
+    if (is_address ? address_is_well_known(v4) : name_in_domain(**words, WELL_KNOWN_NAME))
+        return "is only for discovery and must not be pinged; name a real host";
+    return NULL;
+}
+
+static const char *take_edns0_option(struct config *config, const char *const **words)
+{
+    bool value = true;
+    if (parse_number(**words, 1, UINT16_MAX, &config->edns0_option))
+        return NULL;
+    config->edns0_option = 0;
+    return parse_boolean(**words, &value) || value ? "is not off or a code from 1 to 65535" : NULL;
+}
+
 const struct key config_keys[] = {
     {"enabled", KEY_ONCE, take_enabled},
     {"prefix", KEY_REPEATED, take_prefix},
@@ -151,6 +198,11 @@ const struct key config_keys[] = {
     {"wkp-private", KEY_ONCE, take_wkp_private},
     {"sockets", KEY_ONCE, take_sockets},
     {"prefer-native", KEY_ONCE, take_prefer_native},
+    {"validate", KEY_ONCE, take_validate},
+    {"trusted-domain", KEY_REPEATED, take_trusted_domain},
+    {"trust-anchor", KEY_ONCE, take_trust_anchor},
+    {"check-server", KEY_ONCE, take_check_server},
+    {"edns0-option", KEY_ONCE, take_edns0_option},
 };
 
 const size_t config_key_count = COUNT(config_keys);

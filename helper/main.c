@@ -3,7 +3,7 @@
 #include "helper/setup/libraries.h"
 #include "paths.h"
 
-#include <errno.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,6 +24,11 @@ static const struct command commands[] = {
     {"run", command_run, "[--] COMMAND [ARGUMENT...]", "Run one program with pref64, without root"},
     {"refresh", command_refresh, "[--force] [--linger SECONDS]",
      "Apply the configuration and discover what is due"},
+    {"watch", command_watch, "", "Stay running, and follow routers, the network and DNS"},
+    {"set", command_set, "--interface NAME --lifetime SECONDS PREFIX...",
+     "Take prefixes from DHCPv6, a modem or provisioning; lifetime 0 withdraws"},
+    {"hooks", command_hooks, "", "Flush nscd and run the hooks, if the prefixes have changed"},
+    {"ping", command_ping, "[-c COUNT] IPV4|NAME", "Ping an IPv4 host through the NAT64"},
     {"synth", command_synth, "[--prefix PREFIX] IPV4...", "Print the IPv6 addresses for IPv4 ones"},
     {"extract", command_extract, "[--prefix PREFIX] IPV6...",
      "Print the IPv4 addresses inside IPv6 ones"},
@@ -96,6 +101,13 @@ void refuse_operands(int count, char **arguments)
         require(arguments[optind], "is more than this command takes");
 }
 
+void refuse_arguments(int count, char **arguments)
+{
+    static const struct option options[] = {LAST_OPTIONS};
+    next_option(count, arguments, ":h", options);
+    refuse_operands(count, arguments);
+}
+
 static int dispatch(int count, char **arguments)
 {
     if (count < 1) {
@@ -122,6 +134,8 @@ static int dispatch(int count, char **arguments)
 
 int main(int argc, char **argv)
 {
+    /* Children are waited for, which an inherited SIG_IGN would make impossible. */
+    signal(SIGCHLD, SIG_DFL);
     const int status = dispatch(argc - 1, argv + 1);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;

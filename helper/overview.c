@@ -1,7 +1,7 @@
 #include "helper/overview.h"
 
 #include "common/clock.h"
-#include "helper/discovery/schedule.h"
+#include "helper/report.h"
 
 static struct choice explain(const struct state *state, const struct cache_prefix *entry)
 {
@@ -52,6 +52,9 @@ struct text overview_why_none(const struct overview *overview)
     FOR_EACH (choice, state->choices)
         if (choice->standing == STANDING_IN_USE)
             return text_format("the last prefix has expired; run 'sudo pref64 refresh'");
+    if (state->choices.count > 0)
+        return text_format("%s is not used: %s", choice_describe(&state->choices.at[0]).s,
+                           standing_describe(&state->choices.at[0]));
     FOR_EACH (inquiry, state->inquiries)
         if (inquiry->outcome != OUTCOME_NO_DNS64)
             return text_format("discovery has no answer yet; run 'sudo pref64 refresh --force'");

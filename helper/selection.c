@@ -2,31 +2,107 @@
 
 #include "common/clock.h"
 
-static enum standing judge(const struct state *state, const struct offer *offer)
+#include <bsd/string.h>
+
+/* Judges an offer by itself. One that belongs to no interface takes that of its route. */
+static struct choice assess(struct world *world, const struct offer *offer)
 {
-    FOR_EACH (earlier, state->choices)
-        if (prefix_equal(&earlier->offer.prefix, &offer->prefix))
-            return STANDING_OUTRANKED;
-    return STANDING_IN_USE;
+    const struct path path = network_path_to_prefix(&offer->prefix);
+    struct choice choice = {.offer = *offer, .standing = STANDING_IN_USE};
+    if (offer->ifindex == 0)
+        choice.offer.ifindex = path.ifindex;
+    const struct link *link = network_link(&world->network, choice.offer.ifindex);
+    if (link && offer->source != SOURCE_STATIC)
+        strlcpy(choice.interface, link->name, sizeof choice.interface);
+    const struct check *check = state_check(&world->state, &choice.offer);
+    choice.reach = !path.exists ? REACH_NO_ROUTE : check ? check->reach : REACH_UNKNOWN;
+
+    if (offer->source == SOURCE_DNS && world->config.validate == VALIDATE_REQUIRE &&
+        offer->validation != VALIDATION_GOOD)
+        choice.standing = STANDING_UNVALIDATED;
+    else if (path.exists && path.ifindex != choice.offer.ifindex)
+        choice.standing = STANDING_WRONG_INTERFACE;
+    return choice;
 }
 
-static void consider(struct state *state, const struct offer *offer)
+/* Choices are made best source first, so whatever outranks this one is in the list already. */
+static bool is_outranked(const struct state *state, const struct choice *choice)
 {
-    const struct choice choice = {.offer = *offer, .standing = judge(state, offer)};
-    struct choice *slot = APPEND(state->choices);
+    size_t in_use = 0;
+    FOR_EACH (earlier, state->choices) {
+        if (earlier->standing != STANDING_IN_USE)
+            continue;
+        if (++in_use == MAX_PREFIXES ||
+            prefix_equal(&earlier->offer.prefix, &choice->offer.prefix) ||
+            (earlier->offer.ifindex == choice->offer.ifindex &&
+             earlier->offer.source != choice->offer.source))
+            return true;
+    }
+    return false;
+}
+
+static void consider(struct world *world, const struct offer *offer)
+{
+    struct choice choice = assess(world, offer);
+    if (choice.standing == STANDING_IN_USE && is_outranked(&world->state, &choice))
+        choice.standing = STANDING_OUTRANKED;
+    struct choice *slot = APPEND(world->state.choices);
     if (slot)
         *slot = choice;
+}
+
+/* By interface, so that the order does not depend on which was refreshed last. */
+static void consider_source(struct world *world, enum source source)
+{
+    for (size_t i = 0; i <= world->network.links.count; i++) {
+        const uint32_t ifindex =
+            i < world->network.links.count ? world->network.links.at[i].ifindex : 0;
+        FOR_EACH (offer, world->state.offers)
+            if (offer->source == source && offer->ifindex == ifindex)
+                consider(world, offer);
+    }
+}
+
+/* A prefix that has no route now would leave by no interface, so it yields to any that has one. */
+static void hold_back_unrouted(struct state *state)
+{
+    FOR_EACH (routed, state->choices)
+        FOR_EACH (choice, state->choices)
+            if (routed->standing == STANDING_IN_USE && routed->reach != REACH_NO_ROUTE &&
+                choice->standing == STANDING_IN_USE && choice->reach == REACH_NO_ROUTE &&
+                choice->offer.ifindex != 0 && choice->offer.ifindex != routed->offer.ifindex)
+                choice->standing = STANDING_WRONG_INTERFACE;
+}
+
+static unsigned tier(const struct choice *choice)
+{
+    if (choice->standing != STANDING_IN_USE)
+        return 2;
+    return choice->reach == REACH_FAILS || choice->reach == REACH_NO_ROUTE;
+}
+
+/* A stable sort: those that fail go behind those that work, and are not dropped. */
+static void sort_by_tier(struct state *state)
+{
+    struct choice *at = state->choices.at;
+    for (size_t i = 1; i < state->choices.count; i++) {
+        const struct choice moving = at[i];
+        size_t place = i;
+        for (; place > 0 && tier(&at[place - 1]) > tier(&moving); place--)
+            at[place] = at[place - 1];
+        at[place] = moving;
+    }
 }
 
 void selection_choose(struct world *world)
 {
     const struct config *config = &world->config;
-    struct state *state = &world->state;
-    state->choices.count = 0;
+    world->state.choices.count = 0;
     for (size_t i = 0; config->enabled && i < config->prefix_count; i++)
-        consider(state, &(struct offer){.expires = NEVER, .prefix = config->prefixes[i]});
-    REMOVE_IF(offer, state->offers,
-              offer->expires <= world->now || !config_uses(config, offer->source));
-    FOR_EACH (offer, state->offers)
-        consider(state, offer);
+        consider(world, &(struct offer){.expires = NEVER, .prefix = config->prefixes[i]});
+    for (size_t i = 0; i < config->source_count; i++)
+        if (config_uses(config, config->sources[i]))
+            consider_source(world, config->sources[i]);
+    hold_back_unrouted(&world->state);
+    sort_by_tier(&world->state);
 }

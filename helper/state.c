@@ -10,10 +10,12 @@
 #define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
 
 /* The type of each list's table. Type 1 is the settings, with their final NUL. */
-#define LISTS(X) X(2, offers) X(3, inquiries) X(4, choices)
+#define LISTS(X)                                                                                   \
+    X(2, offers) X(3, inquiries) X(4, choices) X(5, links) X(6, resolvers) X(7, checks) X(8, slept)
 
 _Static_assert(sizeof(struct offer) == 48 && sizeof(struct inquiry) == 72 &&
-                   sizeof(struct choice) == 72,
+                   sizeof(struct choice) == 72 && sizeof(struct link_record) == 32 &&
+                   sizeof(struct resolver) == 32 && sizeof(struct check) == 56,
                "released layouts never change");
 
 #define TABLE_OF(type, list) {type, sizeof state->list.at[0], state->list.at, state->list.count},
@@ -39,7 +41,8 @@ static bool name_valid(const char name[IF_NAMESIZE])
 
 static bool offer_valid(const struct offer *offer)
 {
-    return !prefix_objection(&offer->prefix) && offer->source < SOURCE_COUNT;
+    return !prefix_objection(&offer->prefix) && offer->source < SOURCE_COUNT &&
+           offer->validation < VALIDATION_COUNT;
 }
 
 /* Root reads this file too, and an unprivileged process writes it. */
@@ -52,7 +55,9 @@ static bool entries_valid(const struct state *state)
         valid &= inquiry->outcome < OUTCOME_COUNT && name_valid(inquiry->server.interface);
     FOR_EACH (choice, state->choices)
         valid &= offer_valid(&choice->offer) && choice->standing < STANDING_COUNT &&
-                 name_valid(choice->interface);
+                 choice->reach < REACH_COUNT && name_valid(choice->interface);
+    FOR_EACH (check, state->checks)
+        valid &= prefix_length_valid(check->prefix.length) && check->reach < REACH_COUNT;
     return valid;
 }
 
@@ -107,6 +112,27 @@ struct inquiry *state_inquiry(struct state *state, uint32_t link)
     FOR_EACH (inquiry, state->inquiries)
         if (inquiry->link == link)
             return inquiry;
+    return NULL;
+}
+
+struct link_record *state_link(struct state *state, uint32_t ifindex)
+{
+    FOR_EACH (record, state->links)
+        if (record->ifindex == ifindex)
+            return record;
+    return NULL;
+}
+
+bool check_is_for(const struct check *check, const struct offer *offer)
+{
+    return check->ifindex == offer->ifindex && prefix_equal(&check->prefix, &offer->prefix);
+}
+
+struct check *state_check(struct state *state, const struct offer *offer)
+{
+    FOR_EACH (check, state->checks)
+        if (check_is_for(check, offer))
+            return check;
     return NULL;
 }
 

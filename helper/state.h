@@ -5,11 +5,36 @@
 #pragma once
 
 #include "helper/config.h"
+#include "helper/list.h"
 
 #define STATE_PATH RUN_DIR "/state"
 #define STATE_MAX_SIZE (2 * CONFIG_MAX_SIZE)
 #define MAX_OFFERS 256
 #define MAX_INQUIRIES 32
+#define MAX_LINKS 4096
+#define MAX_RESOLVERS 128
+
+enum validation {
+    VALIDATION_NOT_TRIED,
+    VALIDATION_GOOD,
+    VALIDATION_WELL_KNOWN,
+    VALIDATION_NO_NAME,
+    VALIDATION_UNTRUSTED,
+    VALIDATION_MISMATCH,
+    VALIDATION_UNSIGNED,
+    VALIDATION_BOGUS,
+    VALIDATION_NO_ANSWER,
+    VALIDATION_NO_ANCHOR,
+    VALIDATION_COUNT,
+};
+
+enum reach {
+    REACH_UNKNOWN,
+    REACH_WORKS,
+    REACH_FAILS,
+    REACH_NO_ROUTE,
+    REACH_COUNT,
+};
 
 /* A prefix as one source gave it for one interface. */
 struct offer {
@@ -45,6 +70,8 @@ struct inquiry {
 enum standing {
     STANDING_IN_USE,
     STANDING_OUTRANKED, /* A better source, or an earlier offer of the same prefix, counts. */
+    STANDING_WRONG_INTERFACE,
+    STANDING_UNVALIDATED,
     STANDING_COUNT,
 };
 
@@ -56,33 +83,63 @@ struct choice {
     char interface[IF_NAMESIZE];
 };
 
-#define LIST(type, limit)                                                                          \
-    struct {                                                                                       \
-        size_t count;                                                                              \
-        type at[limit];                                                                            \
-    }
+struct choices {
+    LIST_FIELDS(struct choice, MAX_OFFERS);
+};
 
-#define FOR_EACH(item, list)                                                                       \
-    for (__typeof__(&(list).at[0]) item = (list).at; (item) < (list).at + (list).count; (item)++)
+/* An interface since it last attached to a network. */
+struct link_record {
+    uint64_t subnet;    /* The first one seen on it, or 0. */
+    uint64_t solicited; /* When the last Router Solicitation was sent. */
+    uint32_t ifindex;
+    uint32_t attachment;
+    uint32_t solicitations;
+    uint32_t heard; /* Whether a router has spoken. */
+};
 
-/* The new last entry, or NULL if the list is full. */
-#define APPEND(list) ((list).count < COUNT((list).at) ? &(list).at[(list).count++] : NULL)
+enum resolver_origin {
+    RESOLVER_FROM_RA,
+    RESOLVER_FROM_MANAGER,
+};
 
-#define REMOVE_IF(item, list, condition)                                                           \
-    do {                                                                                           \
-        size_t kept_ = 0;                                                                          \
-        FOR_EACH (item, list)                                                                      \
-            if (!(condition))                                                                      \
-                (list).at[kept_++] = *(item);                                                      \
-        (list).count = kept_;                                                                      \
-    } while (0)
+/* A resolver that a network gave for a link. */
+struct resolver {
+    uint64_t expires;
+    struct in6_addr address;
+    uint32_t ifindex;
+    uint32_t origin; /* An enum resolver_origin. */
+};
+
+struct resolvers {
+    LIST_FIELDS(struct resolver, MAX_RESOLVERS);
+};
+
+/* The connectivity check of a prefix on an interface. */
+struct check {
+    uint64_t due;
+    uint64_t fingerprint; /* Of all that the result depends on. */
+    struct prefix prefix;
+    uint32_t ifindex;
+    uint32_t reach; /* An enum reach. */
+    uint32_t failures;
+    struct in_addr server; /* The host that was pinged, or 0. */
+    uint32_t reserved;
+};
+
+struct checks {
+    LIST_FIELDS(struct check, MAX_PREFIXES);
+};
 
 struct state {
     bool has_settings;
     struct bytes settings; /* The text of the last good configuration. */
     LIST(struct offer, MAX_OFFERS) offers;
     LIST(struct inquiry, MAX_INQUIRIES) inquiries;
-    LIST(struct choice, MAX_OFFERS) choices; /* Those in use first, in their order. */
+    struct choices choices; /* Those in use first, in their order. */
+    LIST(struct link_record, MAX_LINKS) links;
+    struct resolvers resolvers;
+    struct checks checks;
+    LIST(uint64_t, 1) slept; /* How long the host had been suspended in all, when last seen. */
 };
 
 /* state must be all zero or in use. An image that is damaged gives an empty state, and false. */
@@ -93,5 +150,8 @@ struct bytes state_encode(const struct state *state);
 void state_read(struct state *state);
 
 struct inquiry *state_inquiry(struct state *state, uint32_t link);
+struct link_record *state_link(struct state *state, uint32_t ifindex);
+struct check *state_check(struct state *state, const struct offer *offer);
+bool check_is_for(const struct check *check, const struct offer *offer);
 /* When the next DNS query is due, or NEVER. */
 uint64_t state_next_inquiry(const struct state *state);

@@ -1,17 +1,22 @@
 #include "helper/store.h"
 
 #include "common/clock.h"
+#include "helper/discovery/check.h"
 #include "helper/discovery/plan.h"
 #include "helper/publish.h"
+#include "helper/reconcile.h"
+#include "helper/report.h"
 #include "helper/selection.h"
 #include "helper/system/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static int lock_file = -1;
+static bool watching;
 
 bool store_open(void)
 {
@@ -21,6 +26,18 @@ bool store_open(void)
         complain("cannot write in " RUN_DIR ": %s%s", strerror(errno),
                  errno == EACCES || errno == ENOENT ? "; run this as root" : "");
     return lock_file >= 0;
+}
+
+bool store_is_intact(void)
+{
+    struct stat file;
+    return fstat(lock_file, &file) == 0 && file.st_nlink > 0;
+}
+
+static bool held_by_another(uint32_t lease)
+{
+    struct flock range = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = lease, .l_len = 1};
+    return fcntl(lock_file, F_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
 static int lock_byte(uint32_t lease, int command, short type)
@@ -34,6 +51,7 @@ bool store_lease(uint32_t lease, bool wait)
     const bool taken = lock_byte(lease, wait ? F_SETLKW : F_SETLK, F_WRLCK) == 0;
     if (!taken && wait)
         complain("cannot lock " LOCK_PATH ": %s", strerror(errno));
+    watching |= taken && lease == LEASE_WATCH;
     return taken;
 }
 
@@ -54,14 +72,35 @@ static void use_stored_settings(struct world *world)
     world->config.enabled = false;
 }
 
+static uint64_t time_asleep(void)
+{
+    struct timespec awake;
+    clock_gettime(CLOCK_MONOTONIC, &awake);
+    const uint64_t awake_ms = SECONDS(awake.tv_sec) + (uint64_t)awake.tv_nsec / 1000000;
+    const uint64_t now = clock_now();
+    return now > awake_ms ? now - awake_ms : 0;
+}
+
 bool store_begin(struct world *world)
 {
     if (!store_lease(LEASE_TRANSACTION, true))
         return false;
+    const int error = store_is_intact() ? network_read(&world->network) : ESTALE;
+    if (error) {
+        if (error == ESTALE)
+            complain(LOCK_PATH " has been removed; start pref64 again");
+        else
+            complain("cannot list the network interfaces: %s", strerror(error));
+        store_release(LEASE_TRANSACTION);
+        return false;
+    }
     state_read(&world->state);
     use_stored_settings(world);
     query_system_servers(&world->system_servers);
+    world->watched = watching || held_by_another(LEASE_WATCH);
+    world->slept = time_asleep();
     world->now = clock_now();
+    reconcile(world);
     plan_inquiries(world);
     return true;
 }
@@ -90,15 +129,15 @@ bool store_apply_config(struct world *world)
 
 bool store_commit(struct world *world)
 {
-    static struct state before;
-    before.choices.count = world->state.choices.count;
-    memcpy(before.choices.at, world->state.choices.at,
-           before.choices.count * sizeof before.choices.at[0]);
-    selection_choose(world);
+    static struct choices before;
+    before.count = world->state.choices.count;
+    memcpy(before.at, world->state.choices.at, before.count * sizeof before.at[0]);
     plan_inquiries(world);
+    selection_choose(world);
+    check_plan(world);
     const bool published = publish(world);
     if (published)
-        publish_report(&before, &world->state);
+        report_changes(&before, &world->state.choices);
     store_release(LEASE_TRANSACTION);
     return published;
 }

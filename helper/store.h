@@ -11,10 +11,14 @@
 /* Rights that one process holds at a time, and loses when it ends. */
 enum lease {
     LEASE_TRANSACTION,
+    LEASE_WATCH,
+    LEASE_CHECKS,
     LEASE_INQUIRY = 16, /* Plus the inquiry's link. */
 };
 
 bool store_open(void);
+/* False once the folder has been removed, and our lock with it. Then only a new start helps. */
+bool store_is_intact(void);
 
 /* Takes the lock and gathers the world. */
 bool store_begin(struct world *world);

@@ -43,13 +43,8 @@ bool literal_synthesize(const char *name, int flags, struct literal *literal)
     const struct cache *cache = &snapshot.cache;
     literal->count = 0;
     if (parse(name, flags, &literal->v4) &&
-        rule_address(cache, literal->v4, route_probe) == VERDICT_SYNTHESIZE) {
-        for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
-            const struct prefix *prefix = rule_prefix(cache, literal->v4, rank);
-            if (prefix)
-                literal->made[literal->count++] = prefix_embed(prefix, literal->v4);
-        }
-    }
+        rule_address(cache, literal->v4, route_probe) == VERDICT_SYNTHESIZE)
+        literal->count = rule_synthesize(cache, literal->v4, literal->made, COUNT(literal->made));
     snapshot_release(&snapshot);
     errno = saved;
     return literal->count > 0;

@@ -1,19 +1,21 @@
 # Everything that checks the product. The Makefile includes this.
 
-BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev
+BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev libmnl-dev libsystemd-dev \
+	libunbound-dev
 DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
-	python3-pytest-xdist strace $(CLIENT_PACKAGES)
+	python3-pytest-xdist strace bind9-utils $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go
-TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64
+TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 \
+	nscd dbus-daemon dbus-system-bus-common libnss-resolve libnss-mdns network-manager
 LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck shellcheck flake8
 
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE = $(MAKE) --no-print-directory -s $(JOBS)
 PYTHON = /usr/bin/python3
-PYTEST = $(PYTHON) -m pytest -q -p no:cacheprovider
+PYTEST = $(PYTHON) -m pytest -q -p no:cacheprovider -W error::pytest.PytestUnhandledThreadExceptionWarning
 LAB = tests/lab/enter.sh $(B)
 AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo." >&2; exit 1; }
 # For example: make test-lab TESTS='-k literal'
@@ -41,7 +43,7 @@ lab:
 	@+$(SUBMAKE) stage programs
 
 test-lab: lab
-	$(LAB) $(PYTEST) -n 4 tests/lab $(TESTS)
+	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
 
 compare: lab
 	@$(LAB) $(PYTHON) tests/bench/peers.py

@@ -8,7 +8,8 @@
 typedef int command_function(int count, char **arguments);
 
 command_function command_refresh, command_status, command_synth, command_extract, command_enable,
-    command_disable, command_run, command_self_test;
+    command_disable, command_run, command_self_test, command_watch, command_set, command_ping,
+    command_hooks;
 
 /*
  * getopt_long(), except that it deals with --help and with mistakes itself, and then exits.
@@ -19,6 +20,9 @@ int next_option(int count, char **arguments, const char *short_options,
 
 /* For a command that takes no operands: exits if there are any. */
 void refuse_operands(int count, char **arguments);
+
+/* The same for a command that takes no options either. */
+void refuse_arguments(int count, char **arguments);
 
 /* Complains, shows the command's usage and exits. */
 _Noreturn void usage_error(const char *format, ...) PRINTF_LIKE(1);

@@ -33,13 +33,10 @@ static bool synth(const struct cache *cache, struct in_addr v4)
         complain("%s %s", show_ipv4(v4).s, verdict_describe(verdict));
         return false;
     }
-    for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
-        const struct prefix *prefix = rule_prefix(cache, v4, rank);
-        if (prefix) {
-            const struct in6_addr made = prefix_embed(prefix, v4);
-            say("%s", show_ipv6(&made).s);
-        }
-    }
+    struct in6_addr made[MAX_PREFIXES];
+    const size_t count = rule_synthesize(cache, v4, made, COUNT(made));
+    for (size_t i = 0; i < count; i++)
+        say("%s", show_ipv6(&made[i]).s);
     return true;
 }
 

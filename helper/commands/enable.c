@@ -70,7 +70,7 @@ int command_enable(int count, char **arguments)
     if (status != EXIT_YES)
         return status;
     if (!systemd_runs())
-        say("systemd does not run here: keep the prefix fresh with 'pref64 refresh'.");
+        say("systemd does not run here: start 'pref64 watch' to keep the prefix fresh.");
     else if (units_start())
         say("The units are started; 'pref64 status' shows the prefix.");
     else
@@ -89,9 +89,7 @@ static enum exit_status undo(const struct edit *edit)
 
 int command_disable(int count, char **arguments)
 {
-    static const struct option options[] = {LAST_OPTIONS};
-    next_option(count, arguments, ":h", options);
-    refuse_operands(count, arguments);
+    refuse_arguments(count, arguments);
     if (!edit_lock())
         return EXIT_NO;
     /* This is the way out of trouble, so each step is tried whatever became of the last. */

@@ -1,7 +1,10 @@
 #include "common/clock.h"
 #include "helper/commands/commands.h"
+#include "helper/discovery/check.h"
 #include "helper/discovery/inquire.h"
+#include "helper/discovery/validate.h"
 #include "helper/overview.h"
+#include "helper/report.h"
 
 #include <jansson.h>
 #include <stdio.h>
@@ -23,13 +26,22 @@ static json_t *json_name(const char *name)
     return string ? string : json_string(text_escape(name).s);
 }
 
+static json_t *json_verdict(bool known, bool good)
+{
+    return known ? json_boolean(good) : json_null();
+}
+
 static json_t *json_choice(const struct overview *overview, const struct choice *choice)
 {
     const struct offer *offer = &choice->offer;
-    return must(json_pack("{ss ss? so so sn sn}", "prefix", show_prefix(&offer->prefix).s, "source",
-                          offer->source < SOURCE_COUNT ? source_names[offer->source] : NULL,
-                          "interface", json_name(choice->interface), "expires_in",
-                          json_seconds(overview, offer->expires), "validated", "reachable"));
+    return must(json_pack(
+        "{ss ss? so so so so}", "prefix", show_prefix(&offer->prefix).s, "source",
+        offer->source < SOURCE_COUNT ? source_names[offer->source] : NULL, "interface",
+        json_name(choice->interface), "expires_in", json_seconds(overview, offer->expires),
+        "validated",
+        json_verdict(offer->validation != VALIDATION_NOT_TRIED,
+                     offer->validation == VALIDATION_GOOD),
+        "reachable", json_verdict(choice->reach != REACH_UNKNOWN, choice->reach == REACH_WORKS)));
 }
 
 static void print_json(const struct overview *overview)
@@ -59,6 +71,11 @@ static void print_choice(const struct overview *overview, const struct choice *c
     field("Expires", offer->expires == NEVER
                          ? "never"
                          : text_format("in %s", text_duration(left(overview, offer->expires)).s).s);
+    field("State", choice->standing == STANDING_IN_USE
+                       ? reach_describe(choice->reach)
+                       : text_format("not used: %s", standing_describe(choice)).s);
+    if (offer->validation != VALIDATION_NOT_TRIED)
+        field("Validation", validation_describe(offer->validation));
     say("%s", "");
 }
 
@@ -69,6 +86,9 @@ static void print_text(const struct overview *overview)
         say("No prefix: %s.\n", overview_why_none(overview).s);
     FOR_EACH (choice, overview->in_use)
         print_choice(overview, choice);
+    FOR_EACH (choice, overview->state.choices)
+        if (choice->standing != STANDING_IN_USE && choice->offer.expires > overview->now)
+            print_choice(overview, choice);
     say("Global");
     for (size_t i = 0; i < cache->map_count; i++) {
         const struct mapping *map = &cache->maps[i];

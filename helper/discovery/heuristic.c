@@ -1,5 +1,7 @@
 #include "helper/discovery/heuristic.h"
 
+#include <limits.h>
+
 void heuristic_well_known(struct reply *a)
 {
     *a = (struct reply){.kind = REPLY_RECORDS, .count = 2};
@@ -44,10 +46,13 @@ static bool read_record(const struct in6_addr *address, const struct reply *aaaa
     unsigned best_score = 0;
     for (size_t i = 0; i < PREFIX_LENGTH_COUNT; i++) {
         struct offer reading = {.prefix = prefix_of(address, prefix_lengths[i])};
-        if (!holds_known(&reading.prefix, address, a, &reading.witness))
-            continue;
-        const unsigned score = credibility(&reading, address, aaaa, a);
-        if (score >= best_score) {
+        /* The server's word settles a doubt, and stands in where no known address is found. */
+        const bool stated = prefix_lengths[i] == aaaa->prefix_length &&
+                            prefix_extract(&reading.prefix, address, &reading.witness);
+        unsigned score = stated;
+        if (holds_known(&reading.prefix, address, a, &reading.witness))
+            score = stated ? UINT_MAX : 1 + credibility(&reading, address, aaaa, a);
+        if (score > 0 && score >= best_score) {
             best_score = score;
             *best = reading;
         }
@@ -69,7 +74,7 @@ void heuristic_find(const struct reply *aaaa, const struct reply *a, struct find
 {
     finding->offers.count = 0;
     finding->ttl = aaaa->ttl;
-    if (aaaa->kind != REPLY_RECORDS || a->kind == REPLY_NONE) {
+    if (aaaa->kind != REPLY_RECORDS || (a->kind == REPLY_NONE && !aaaa->prefix_length)) {
         finding->outcome = aaaa->kind == REPLY_NEGATIVE ? OUTCOME_NO_DNS64 : OUTCOME_NO_ANSWER;
         return;
     }

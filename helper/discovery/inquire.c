@@ -2,6 +2,7 @@
 
 #include "helper/discovery/plan.h"
 #include "helper/discovery/schedule.h"
+#include "helper/discovery/validate.h"
 #include "helper/store.h"
 
 #include <arpa/nameser.h>
@@ -27,28 +28,75 @@ struct text inquiry_describe(const struct inquiry *inquiry)
 static void ask_server(const struct config *config, const struct server *server,
                        struct finding *finding)
 {
+    const char *name = config->discovery_name;
     struct reply aaaa;
     struct reply a;
     heuristic_well_known(&a);
-    query_ask(server, config->discovery_name, ns_t_aaaa, &aaaa);
-    if (aaaa.kind == REPLY_RECORDS && strcmp(config->discovery_name, WELL_KNOWN_NAME) != 0)
-        query_ask(server, config->discovery_name, ns_t_a, &a); /* RFC 7050 section 3.3 */
+    query_ask(server, name, ns_t_aaaa, config->edns0_option, &aaaa);
+    if (aaaa.kind == REPLY_NONE && config->edns0_option) /* Some servers choke on an option. */
+        query_ask(server, name, ns_t_aaaa, 0, &aaaa);
+    if (aaaa.kind == REPLY_RECORDS && strcmp(name, WELL_KNOWN_NAME) != 0)
+        query_ask(server, name, ns_t_a, 0, &a); /* RFC 7050 section 3.3 */
     heuristic_find(&aaaa, &a, finding);
     finding->server = *server;
+    if (config->validate != VALIDATE_REQUIRE || finding->outcome != OUTCOME_PREFIXES)
+        return;
+    validate_finding(config, finding);
+    FOR_EACH (offer, finding->offers)
+        if (offer->validation == VALIDATION_NO_ANSWER)
+            finding->outcome = OUTCOME_NO_ANSWER;
 }
 
-static bool store_finding(struct world *world, const struct inquiry *asked,
-                          const struct finding *finding)
+/* If the network or the settings have changed since it was asked, there is none. */
+static struct inquiry *still_current(struct state *state, const struct inquiry *asked)
+{
+    struct inquiry *inquiry = state_inquiry(state, asked->link);
+    return inquiry && inquiry->fingerprint == asked->fingerprint ? inquiry : NULL;
+}
+
+static struct offer *stored_offer(struct state *state, uint32_t link, const struct prefix *prefix)
+{
+    FOR_EACH (offer, state->offers)
+        if (offer->source == SOURCE_DNS && offer->inquiry == link &&
+            prefix_equal(&offer->prefix, prefix))
+            return offer;
+    return NULL;
+}
+
+static bool store_finding(struct world *world, const struct inquiry *asked, struct finding *finding)
+{
+    struct state *state = &world->state;
+    if (!store_begin(world))
+        return false;
+    struct inquiry *inquiry = still_current(state, asked);
+    if (!inquiry)
+        return store_commit(world);
+    /* Under `try` the prefix is used at once, and its last verdict stands until there is a new one.
+     */
+    FOR_EACH (offer, finding->offers) {
+        const struct offer *old = stored_offer(state, asked->link, &offer->prefix);
+        if (old && world->config.validate == VALIDATE_TRY)
+            offer->validation = old->validation;
+    }
+    uint32_t ifindex = asked->link ? asked->link : network_interface_of(&finding->server);
+    if (!state_link(state, ifindex))
+        ifindex = 0;
+    const bool news = inquiry->outcome != finding->outcome && finding->outcome != OUTCOME_PREFIXES;
+    schedule_record(state, inquiry, finding, ifindex, world->now);
+    if (news)
+        say("DNS: %s", inquiry_describe(inquiry).s);
+    return store_commit(world);
+}
+
+static bool store_validation(struct world *world, const struct inquiry *asked,
+                             const struct finding *finding)
 {
     if (!store_begin(world))
         return false;
-    struct inquiry *inquiry = state_inquiry(&world->state, asked->link);
-    /* If the network or the settings changed meanwhile, the finding is about the old ones. */
-    if (inquiry && inquiry->fingerprint == asked->fingerprint) {
-        const bool news = inquiry->outcome != finding->outcome;
-        schedule_record(&world->state, inquiry, finding, 0, world->now);
-        if (news && finding->outcome != OUTCOME_PREFIXES)
-            say("DNS: %s", inquiry_describe(inquiry).s);
+    FOR_EACH (offer, finding->offers) {
+        struct offer *stored = stored_offer(&world->state, asked->link, &offer->prefix);
+        if (stored && still_current(&world->state, asked))
+            stored->validation = offer->validation;
     }
     return store_commit(world);
 }
@@ -66,7 +114,12 @@ static bool inquire_in_turn(struct world *world, uint32_t link)
     plan_servers(world, link, &servers);
     for (size_t i = 0; i < servers.count && outcome_is_failure(finding.outcome); i++)
         ask_server(&world->config, &servers.at[i], &finding);
-    return store_finding(world, &asked, &finding);
+    if (!store_finding(world, &asked, &finding))
+        return false;
+    if (world->config.validate != VALIDATE_TRY || finding.outcome != OUTCOME_PREFIXES)
+        return true;
+    validate_finding(&world->config, &finding);
+    return store_validation(world, &asked, &finding);
 }
 
 bool inquire(struct world *world, uint32_t link)

@@ -3,28 +3,145 @@
 #include "common/tables.h"
 #include "helper/discovery/schedule.h"
 
+#include <arpa/nameser.h>
 #include <bsd/string.h>
 
-void plan_servers(const struct world *world, uint32_t link, struct servers *servers)
+static bool has_server(const struct servers *servers, const struct server *wanted)
 {
-    const struct config *config = &world->config;
-    (void)link;
-    *servers = world->system_servers;
-    if (config->server_count > 0) {
-        servers->count = config->server_count;
-        memcpy(servers->at, config->servers, config->server_count * sizeof *servers->at);
+    FOR_EACH (server, *servers)
+        if (IN6_ARE_ADDR_EQUAL(&server->address, &wanted->address) &&
+            strcmp(server->interface, wanted->interface) == 0)
+            return true;
+    return false;
+}
+
+static void add_server(struct servers *servers, const struct server *server)
+{
+    struct server *slot = APPEND(*servers);
+    if (slot)
+        *slot = *server;
+}
+
+/* Those that the network gave for a link: by Router Advertisement first, then through a manager. */
+static void link_servers(const struct world *world, uint32_t ifindex, struct servers *servers)
+{
+    const struct link *link = network_link(&world->network, ifindex);
+    servers->count = 0;
+    for (uint32_t origin = RESOLVER_FROM_RA; link && origin <= RESOLVER_FROM_MANAGER; origin++) {
+        FOR_EACH (resolver, world->state.resolvers) {
+            struct server server = {resolver->address, NS_DEFAULTPORT, ""};
+            if (IN6_IS_ADDR_LINKLOCAL(&server.address))
+                strlcpy(server.interface, link->name, sizeof server.interface);
+            if (resolver->ifindex == ifindex && resolver->origin == origin &&
+                !has_server(servers, &server))
+                add_server(servers, &server);
+        }
     }
 }
 
-static uint64_t fingerprint(const struct world *world, const struct servers *servers)
+static bool asked_for_a_link(const struct world *world, const struct server *server)
 {
+    struct servers servers;
+    FOR_EACH (inquiry, world->state.inquiries) {
+        link_servers(world, inquiry->link, &servers);
+        if (has_server(&servers, server))
+            return true;
+    }
+    return false;
+}
+
+void plan_servers(const struct world *world, uint32_t link, struct servers *servers)
+{
+    servers->count = 0;
+    for (size_t i = 0; i < world->config.server_count; i++)
+        add_server(servers, &world->config.servers[i]);
+    if (servers->count > 0)
+        return;
+    link_servers(world, link, servers);
+    FOR_EACH (server, world->system_servers)
+        if (link == 0 && !asked_for_a_link(world, server))
+            add_server(servers, server);
+}
+
+void plan_servers_for_interface(const struct world *world, uint32_t ifindex,
+                                struct servers *servers)
+{
+    plan_servers(world, ifindex, servers);
+    if (servers->count == 0)
+        *servers = world->system_servers;
+}
+
+/* Whether a source that ranks above DNS has a prefix for the interface, or for 0 for any. */
+static bool has_better(const struct world *world, uint32_t ifindex)
+{
+    FOR_EACH (offer, world->state.offers) {
+        if (config_rank(&world->config, offer->source) >= config_rank(&world->config, SOURCE_DNS))
+            continue;
+        if (ifindex ? offer->ifindex == ifindex
+                    : network_path_to_prefix(&offer->prefix).ifindex == offer->ifindex)
+            return true;
+    }
+    return false;
+}
+
+/* Whether the link's own resolvers, or for 0 any link's, have given a prefix or have yet to answer.
+ */
+static bool served_by_own_resolvers(const struct state *state, uint32_t ifindex)
+{
+    FOR_EACH (inquiry, state->inquiries) {
+        if (inquiry->link == 0 || (ifindex && inquiry->link != ifindex))
+            continue;
+        if (inquiry->outcome == OUTCOME_NOT_ASKED)
+            return true;
+        FOR_EACH (offer, state->offers)
+            if (offer->source == SOURCE_DNS && offer->inquiry == inquiry->link)
+                return true;
+    }
+    return false;
+}
+
+static uint64_t fingerprint(const struct world *world, const struct servers *servers,
+                            uint32_t ifindex)
+{
+    const struct config *config = &world->config;
     struct {
         struct server servers[MAX_SERVERS];
-        char name[DOMAIN_SIZE];
-    } facts = {0};
+        char name[DOMAIN_SIZE], anchor[ANCHOR_PATH_SIZE];
+        uint64_t links, trusted, validate, edns0_option;
+    } facts = {.validate = config->validate, .edns0_option = config->edns0_option};
     memcpy(facts.servers, servers->at, servers->count * sizeof *servers->at);
-    strlcpy(facts.name, world->config.discovery_name, sizeof facts.name);
+    strlcpy(facts.name, config->discovery_name, sizeof facts.name);
+    strlcpy(facts.anchor, config->trust_anchor, sizeof facts.anchor);
+    for (size_t i = 0; i < config->trusted_domains.size; i++)
+        facts.trusted = facts.trusted * 257 + (uint8_t)config->trusted_domains.names[i];
+    /* A resolver on this host asks through whichever link has a default route. */
+    FOR_EACH (link, world->network.links)
+        if (ifindex ? link->ifindex == ifindex : link->has_default_route)
+            facts.links += link->fingerprint + ((uint64_t)link->ifindex << 32);
     return tables_checksum(&facts, sizeof facts);
+}
+
+static void plan_one(struct world *world, uint32_t link)
+{
+    struct state *state = &world->state;
+    struct servers servers;
+    plan_servers(world, link, &servers);
+    const uint32_t ifindex =
+        link || servers.count == 0 ? link : network_interface_of(&servers.at[0]);
+    const bool configured = world->config.server_count > 0;
+    if (servers.count == 0 || (link && configured) || has_better(world, ifindex) ||
+        (link == 0 && served_by_own_resolvers(state, ifindex))) {
+        REMOVE_IF(inquiry, state->inquiries, inquiry->link == link);
+        return;
+    }
+    struct inquiry *inquiry = state_inquiry(state, link);
+    if (!inquiry && (inquiry = APPEND(state->inquiries)))
+        *inquiry = (struct inquiry){.due = world->now, .link = link};
+    const uint64_t print = fingerprint(world, &servers, ifindex);
+    if (inquiry && inquiry->fingerprint != print) {
+        inquiry->fingerprint = print;
+        schedule_restart(inquiry, world->now);
+    }
 }
 
 void plan_inquiries(struct world *world)
@@ -32,16 +149,11 @@ void plan_inquiries(struct world *world)
     struct state *state = &world->state;
     if (!config_uses(&world->config, SOURCE_DNS)) {
         state->inquiries.count = 0;
+        REMOVE_IF(offer, state->offers, offer->source == SOURCE_DNS);
         return;
     }
-    struct servers servers;
-    plan_servers(world, 0, &servers);
-    if (state->inquiries.count == 0)
-        state->inquiries.at[state->inquiries.count++] = (struct inquiry){.due = world->now};
-    struct inquiry *inquiry = &state->inquiries.at[0];
-    const uint64_t print = fingerprint(world, &servers);
-    if (inquiry->fingerprint != print) {
-        inquiry->fingerprint = print;
-        schedule_restart(inquiry, world->now);
-    }
+    REMOVE_IF(inquiry, state->inquiries, inquiry->link && !state_link(state, inquiry->link));
+    FOR_EACH (record, state->links)
+        plan_one(world, record->ifindex);
+    plan_one(world, 0);
 }

@@ -9,6 +9,7 @@
 #define RETRANSMIT_SECONDS 2
 #define TRANSMISSIONS 2
 #define DEADLINE_SECONDS 7
+#define EDNS_UDP_SIZE 1232
 
 static struct __res_state resolver;
 
@@ -77,7 +78,19 @@ static int exchange(const uint8_t *query, int size, uint8_t answer[NS_MAXMSG])
     return length;
 }
 
-void query_ask(const struct server *server, const char *name, int type, struct reply *reply)
+/* Appends an OPT record (RFC 6891 section 6.1.2), and returns the query's new size. */
+static int add_option(uint8_t *query, int size, uint32_t code)
+{
+    const unsigned words[] = {ns_t_opt, EDNS_UDP_SIZE, 0, 0, EDNS0_OPTION_SIZE, code, 2, 0};
+    query[size++] = 0; /* The root. */
+    for (size_t i = 0; i < COUNT(words); i++, size += NS_INT16SZ)
+        ns_put16(words[i], query + size);
+    ns_put16(1, query + NS_HFIXEDSZ - NS_INT16SZ);
+    return size;
+}
+
+void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
+               struct reply *reply)
 {
     static uint8_t answer[NS_MAXMSG];
     uint8_t query[NS_PACKETSZ];
@@ -90,10 +103,12 @@ void query_ask(const struct server *server, const char *name, int type, struct r
     resolver.options = RES_INIT | RES_RECURSE | (resolver.options & RES_USEVC);
     resolver.retrans = RETRANSMIT_SECONDS;
     resolver.retry = TRANSMISSIONS;
-    const int size = res_nmkquery(&resolver, ns_o_query, name, ns_c_in, type, NULL, 0, NULL, query,
-                                  sizeof query);
+    int size = res_nmkquery(&resolver, ns_o_query, name, ns_c_in, type, NULL, 0, NULL, query,
+                            sizeof query);
+    if (size > 0 && edns0_option) /* A name is at most 255 bytes, so there is room. */
+        size = add_option(query, size, edns0_option);
     const int length = size > 0 ? exchange(query, size, answer) : -1;
     if (length > 0)
-        reply_parse(reply, answer, (size_t)length, type);
+        reply_parse(reply, answer, (size_t)length, type, edns0_option);
     res_nclose(&resolver);
 }

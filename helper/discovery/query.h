@@ -8,12 +8,13 @@
 #include "helper/discovery/reply.h"
 
 struct servers {
-    size_t count;
-    struct server at[MAX_SERVERS];
+    LIST_FIELDS(struct server, MAX_SERVERS);
 };
 
 /* The servers of /etc/resolv.conf. */
 void query_system_servers(struct servers *servers);
 
-/* With RD set and CD clear (RFC 7050 section 3), and over TCP after truncation. Uses SIGALRM. */
-void query_ask(const struct server *server, const char *name, int type, struct reply *reply);
+/* With RD set and CD clear (RFC 7050 section 3), and over TCP after truncation. Unless edns0_option
+ * is 0, it asks for that option. Uses SIGALRM. */
+void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
+               struct reply *reply);

@@ -46,7 +46,18 @@ static bool follow_chain(ns_msg *message, char name[NS_MAXDNAME], struct reply *
     return true;
 }
 
-static bool take_record(const ns_rr *record, struct reply *reply)
+static bool take_name(const ns_msg *message, const ns_rr *record, struct reply *reply)
+{
+    char name[NS_MAXDNAME];
+    if (!expand_target(message, record, name))
+        return false;
+    struct text *slot = strlen(name) < sizeof slot->s ? APPEND(reply->names) : NULL;
+    if (slot)
+        strlcpy(slot->s, name, sizeof slot->s);
+    return true;
+}
+
+static bool take_address(const ns_rr *record, struct reply *reply)
 {
     struct in6_addr address;
     struct in_addr v4;
@@ -73,7 +84,8 @@ static bool take_records(ns_msg *message, const char *name, int type, struct rep
             continue;
         if (!belongs(&record, name, type))
             reply->kind = REPLY_NONE;
-        else if (take_record(&record, reply))
+        else if (type == ns_t_ptr ? take_name(message, &record, reply)
+                                  : take_address(&record, reply))
             reply->ttl = MIN(reply->ttl, clean_ttl(ns_rr_ttl(record)));
         else
             return false;
@@ -103,7 +115,25 @@ static enum reply_kind take_negative(ns_msg *message, struct reply *reply)
                                                                             : REPLY_NEGATIVE;
 }
 
-void reply_parse(struct reply *reply, const uint8_t *bytes, size_t size, int type)
+/* The option has two bytes, whose top three bits give the length: 1 for /32 up to 6 for /96. */
+static uint32_t find_prefix_length(ns_msg *message, uint32_t wanted)
+{
+    ns_rr record;
+    for (int i = 0; ns_parserr(message, ns_s_ar, i, &record) == 0; i++) {
+        const uint8_t *data = ns_rr_rdata(record);
+        const size_t size = ns_rr_type(record) == ns_t_opt ? ns_rr_rdlen(record) : 0;
+        for (size_t at = 0; at + EDNS0_OPTION_SIZE <= size; at += 4 + ns_get16(data + at + 2)) {
+            const unsigned code = data[at + 4] >> 5;
+            if (ns_get16(data + at) == wanted && ns_get16(data + at + 2) == 2 && code >= 1 &&
+                code <= PREFIX_LENGTH_COUNT)
+                return prefix_lengths[code - 1];
+        }
+    }
+    return 0;
+}
+
+void reply_parse(struct reply *reply, const uint8_t *bytes, size_t size, int type,
+                 uint32_t edns0_option)
 {
     ns_msg message;
     ns_rr question;
@@ -118,11 +148,14 @@ void reply_parse(struct reply *reply, const uint8_t *bytes, size_t size, int typ
         return;
     strlcpy(name, ns_rr_name(question), sizeof name);
 
+    if (edns0_option)
+        reply->prefix_length = find_prefix_length(&message, edns0_option);
+
     /* It stays negative unless it has records, be they for another name. */
     reply->kind = REPLY_NEGATIVE;
     if (!follow_chain(&message, name, reply) || !take_records(&message, name, type, reply))
         reply->kind = REPLY_NONE;
-    else if (reply->count > 0)
+    else if (reply->count + reply->names.count > 0)
         reply->kind = rcode == ns_r_noerror ? REPLY_RECORDS : REPLY_NONE;
     else if (reply->kind == REPLY_NEGATIVE)
         reply->kind = take_negative(&message, reply);

@@ -23,6 +23,17 @@ static uint64_t backoff(uint32_t earlier_failures)
     return MIN(SHORTEST_RETRY << MIN(earlier_failures / 2, 16), LONGEST_RETRY);
 }
 
+/* The offers of an inquiry that has ended stay until another answers in its place, to leave no gap.
+ */
+static bool is_superseded(struct state *state, const struct offer *offer, uint32_t link,
+                          uint32_t ifindex)
+{
+    if (offer->source != SOURCE_DNS)
+        return false;
+    return offer->inquiry == link || (!state_inquiry(state, offer->inquiry) &&
+                                      (offer->ifindex == ifindex || !offer->ifindex || !ifindex));
+}
+
 void schedule_record(struct state *state, struct inquiry *inquiry, const struct finding *finding,
                      uint32_t ifindex, uint64_t now)
 {
@@ -40,7 +51,7 @@ void schedule_record(struct state *state, struct inquiry *inquiry, const struct 
     else
         inquiry->due = now + MAX(ttl, LEAD + FLOOR) - LEAD;
 
-    REMOVE_IF(old, state->offers, old->source == SOURCE_DNS && old->inquiry == inquiry->link);
+    REMOVE_IF(old, state->offers, is_superseded(state, old, inquiry->link, ifindex));
     FOR_EACH (found, finding->offers) {
         struct offer *offer = APPEND(state->offers);
         if (!offer)

@@ -3,9 +3,7 @@
 #include "helper/system/files.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -16,13 +14,7 @@
 
 bool edit_lock(void)
 {
-    static int fd;
-    fd = open(EDIT_LOCK_PATH, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (fd >= 0 && flock(fd, LOCK_EX) == 0)
-        return true;
-    complain("cannot lock " EDIT_LOCK_PATH ": %s%s", strerror(errno),
-             errno == EACCES ? "; run this as root" : "");
-    return false;
+    return file_lock(EDIT_LOCK_PATH) >= 0;
 }
 
 static struct text original_path(const struct edit *edit)

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#define UNITS "pref64.timer"
+#define UNITS "pref64-hooks.path", "pref64-watch.service", "pref64.timer"
 #define COMMAND_SECONDS 120
 
 static bool run(const char *const *arguments)

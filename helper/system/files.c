@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -113,7 +114,7 @@ static int replace(const char *path, const struct bytes *bytes, bool hosts_file)
     return error;
 }
 
-int file_publish(const char *path, const struct bytes *bytes)
+bool file_is_published(const char *path, const struct bytes *bytes)
 {
     struct stat file;
     struct bytes old = {0};
@@ -121,11 +122,28 @@ int file_publish(const char *path, const struct bytes *bytes)
                       file.st_uid == geteuid() && file_read(path, bytes->size, &old) == 0 &&
                       bytes_equal(&old, bytes);
     bytes_free(&old);
-    return same ? 0 : replace(path, bytes, false);
+    return same;
+}
+
+int file_publish(const char *path, const struct bytes *bytes)
+{
+    return replace(path, bytes, false);
 }
 
 int file_rewrite(const char *path, const struct bytes *bytes)
 {
     char target[PATH_MAX];
     return replace(realpath(path, target) ? target : path, bytes, true);
+}
+
+int file_lock(const char *path)
+{
+    const int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    if (fd >= 0 && flock(fd, LOCK_EX) == 0)
+        return fd;
+    complain("cannot lock %s: %s%s", path, strerror(errno),
+             errno == EACCES ? "; run this as root" : "");
+    if (fd >= 0)
+        close(fd);
+    return -1;
 }

@@ -14,7 +14,14 @@ bool file_read_text(const char *path, size_t limit, struct bytes *bytes, struct 
  * The caller must hold a lock that keeps other writers away.
  */
 
-/* For our own files in /run: readable by all, and left alone if the contents are the same. */
+/* For our own files in /run: readable by all. */
 int file_publish(const char *path, const struct bytes *bytes);
 /* For the host's files: follows links, keeps owner, mode and attributes, and reaches the disk. */
 int file_rewrite(const char *path, const struct bytes *bytes);
+
+/* Whether file_publish() would change nothing. */
+bool file_is_published(const char *path, const struct bytes *bytes);
+
+/* Waits for a lock that only its owner can take, and returns its descriptor. Complains and gives
+ * -1. */
+int file_lock(const char *path);

@@ -23,10 +23,6 @@ static bool hand_over_folder(uid_t user, gid_t group)
 static bool leave_root(void)
 {
     const struct passwd *user = getpwnam(SERVICE_USER);
-    if (!hand_over_folder(user ? user->pw_uid : 0, user ? user->pw_gid : 0)) {
-        complain("cannot set up " RUN_DIR ": %s", strerror(errno));
-        return false;
-    }
     /* This fails where the service manager has emptied the set already. */
     for (cap_value_t capability = 0; capability < cap_max_bits(); capability++)
         cap_drop_bound(capability);
@@ -48,4 +44,14 @@ bool privilege_drop(void)
         complain("cannot drop capabilities: %s", strerror(errno));
     cap_free(none);
     return dropped;
+}
+
+bool privilege_drop_for_store(void)
+{
+    const struct passwd *user = geteuid() == 0 ? getpwnam(SERVICE_USER) : NULL;
+    if (geteuid() == 0 && !hand_over_folder(user ? user->pw_uid : 0, user ? user->pw_gid : 0)) {
+        complain("cannot set up " RUN_DIR ": %s", strerror(errno));
+        return false;
+    }
+    return privilege_drop();
 }

@@ -5,8 +5,8 @@
 
 #define SERVICE_USER "_pref64"
 
-/*
- * As root, makes /run/pref64 and becomes the service user if the host has one. Then drops every
- * capability for good. Complains if it cannot.
- */
+/* As root, becomes the service user if the host has one. Then drops every capability for good. */
 bool privilege_drop(void);
+
+/* The same, after making /run/pref64 for that user. Both complain if they fail. */
+bool privilege_drop_for_store(void);

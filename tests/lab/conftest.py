@@ -1,5 +1,6 @@
 import pytest
 
+from advertiser import Advertiser
 from network import Network
 
 
@@ -13,6 +14,11 @@ def net():
 @pytest.fixture
 def client(net):
     return net.client
+
+
+@pytest.fixture
+def router(net):
+    return Advertiser(net)
 
 
 @pytest.fixture

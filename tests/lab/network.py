@@ -3,10 +3,13 @@
     client (IPv6 only) --- router (TAYGA, DNS) --- server (IPv4 only)
 """
 
+import ipaddress
 import json
 import re
+import time
 from pathlib import Path
 
+import libc
 from host import PYTHON, SERVERS, Host, wait_for
 
 PREFIX = "2001:db8:64::/96"
@@ -17,6 +20,7 @@ ROUTER = "2001:db8:1::1"
 PLAIN, DNS64, SCRIPTED = "2001:db8:1::53", "2001:db8:1::64", "2001:db8:1::99"
 UNBOUND_PLAIN, UNBOUND_DNS64 = "2001:db8:1::153", "2001:db8:1::164"
 ZONE = (Path(__file__).parent / "root.zone").read_text()
+APEX = "$TTL 300\n@ SOA ns.test. admin.test. 1 3600 600 86400 120\n@ NS ns.test.\n"
 ECHO = """
 import socket, sys
 echo = socket.socket(type=socket.SOCK_DGRAM)
@@ -47,6 +51,20 @@ class Client(Host):
         self.pref64("enable")
         self.pref64("refresh")
 
+    def watch(self):
+        """Starts `pref64 watch`, and returns once it listens."""
+        self.path("/run/pref64/cache").unlink(missing_ok=True)
+        process = self.start("pref64", "watch")
+        wait_for(self.path("/run/pref64/cache").exists, what="watch")
+        return process
+
+    def start_bus(self):
+        self.sh("mkdir -p /run/dbus; id messagebus || useradd -r messagebus;"
+                "id systemd-resolve || useradd -r systemd-resolve;"
+                "echo 0123456789abcdef0123456789abcdef >/etc/machine-id")
+        self.start("dbus-daemon", "--system", "--nofork", "--nopidfile")
+        wait_for(self.path("/run/dbus/system_bus_socket").exists, what="D-Bus")
+
     def status(self):
         return json.loads(self.pref64("status", "--json", status=None).stdout)
 
@@ -58,9 +76,18 @@ class Client(Host):
 
     def addresses(self, name, family=0, flags=0, **environment):
         def ask(*arguments):
-            import libc
             return libc.addresses(*arguments)
         return self.call(ask, name, int(family), int(flags), **environment)
+
+    def gaps(self, seconds):
+        """How often a running program finds no prefix, looking twenty times a second."""
+        def look(seconds):
+            end, missed = time.monotonic() + seconds, 0
+            while time.monotonic() < end:
+                missed += len(libc.addresses("192.0.2.1")) != 2
+                time.sleep(0.05)
+            return missed
+        return self.call(look, seconds)
 
 
 class Network:
@@ -155,6 +182,12 @@ class Network:
         self.named = self.router.start(SERVERS / "usr/sbin/named", "-g", "-n1", "-c", "named.conf")
         wait_for(lambda: re.search(" running$", self.named.log.read_text(), re.M), what="BIND")
         self.asked = 0
+
+    def pointer_zone(self, prefix, name):
+        """For start_bind: the operator's PTR record for a /96 prefix and 192.0.0.170."""
+        origin = ipaddress.ip_address(prefix.split("/")[0] + "c000:aa").reverse_pointer
+        (self.router.scratch / origin).write_text(f"{APEX}@ PTR {name}.\n")
+        return origin, origin
 
     def questions(self):
         """The (name, type, transport) of each query that BIND has had since the last call."""

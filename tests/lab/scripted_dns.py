@@ -10,7 +10,7 @@ import dns.rcode
 import dns.rdatatype
 import dns.rrset
 
-from network import SCRIPTED
+from network import PREFIX, SCRIPTED
 
 
 def reply(query, *records, ttl=300, rcode=dns.rcode.NOERROR, negative_ttl=None):
@@ -18,6 +18,7 @@ def reply(query, *records, ttl=300, rcode=dns.rcode.NOERROR, negative_ttl=None):
     message = dns.message.make_response(query, recursion_available=True)
     message.set_rcode(rcode)
     question = query.question[0]
+    records = records if kind(query) in ("A", "AAAA") else ()
     message.answer = [dns.rrset.from_text(question.name, ttl, "IN", question.rdtype, record)
                       for record in records]
     if negative_ttl is not None:
@@ -26,9 +27,12 @@ def reply(query, *records, ttl=300, rcode=dns.rcode.NOERROR, negative_ttl=None):
     return message
 
 
-def well_known(*prefixes):
-    """The AAAA records of ipv4only.arpa under these /96 prefixes."""
-    return [prefix.split("/")[0] + last for prefix in prefixes for last in ("c000:aa", "c000:ab")]
+def good(query, ttl=300, prefixes=(PREFIX,)):
+    """What a DNS64 with these /96 prefixes says of ipv4only.arpa. It knows no other name."""
+    if kind(query) != "AAAA":
+        return reply(query, rcode=dns.rcode.NXDOMAIN)
+    return reply(query, *(prefix.split("/")[0] + last for prefix in prefixes
+                          for last in ("c000:aa", "c000:ab")), ttl=ttl)
 
 
 def kind(query):

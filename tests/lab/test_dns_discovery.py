@@ -6,31 +6,18 @@ import time
 import dns.flags
 import dns.rcode
 import pytest
-from host import Program, wait_for
+from host import wait_for
 from network import DNS64, PLAIN, PREFIX, SCRIPTED, UNBOUND_DNS64, UNBOUND_PLAIN, S, V
-from scripted_dns import ScriptedDns, reply, well_known
+from scripted_dns import ScriptedDns, good, reply
 
 LENGTHS = ["2001:db8::/32", "2001:db8:100::/40", "2001:db8:122::/48", "2001:db8:122:300::/56",
            "2001:db8:122:344::/64", "2001:db8:c000:aa::/96", "64:ff9b::/96"]
-
-
-def good(query, ttl=300):
-    return reply(query, *well_known(PREFIX), ttl=ttl)
 
 
 def start_the_timers_service(client):
     unit = configparser.ConfigParser(strict=False, interpolation=None)
     unit.read_string(client.read("/usr/lib/systemd/system/pref64.service"))
     return client.start(*unit["Service"]["ExecStart"].split())
-
-
-def gaps(seconds):
-    import libc
-    end, missed = time.monotonic() + seconds, 0
-    while time.monotonic() < end:
-        missed += len(libc.addresses("192.0.2.1")) != 2
-        time.sleep(0.05)
-    return missed
 
 
 def test_bind_gives_every_length_of_prefix(net, client):
@@ -53,12 +40,11 @@ def test_unbound_is_a_dns64_and_a_plain_resolver(net, bind, client):
 
 def test_prefixes_keep_their_order_and_the_query_has_cd_clear(net, client):
     order = ["2001:db8:9::/96", "64:ff9b::/96", "2001:db8:2::/96"]
-    server = ScriptedDns(net, lambda query: reply(query, *well_known(*order)))
+    server = ScriptedDns(net, lambda query: good(query, prefixes=order))
     client.resolver(SCRIPTED, extra="search first.test\noptions ndots:5 no-aaaa trust-ad\n")
     client.pref64("refresh")
     assert client.prefixes() == order
-    (_, query), = server.queries
-    assert query.flags == dns.flags.RD
+    assert server.queries[0][1].flags == dns.flags.RD and len(server.discoveries()) == 1
 
 
 def test_a_truncated_answer_is_fetched_over_tcp(net, client):
@@ -156,13 +142,12 @@ def test_the_service_finds_dns_that_comes_up_late(net, client):
 
 
 def test_a_ttl_counted_down_to_zero_gives_no_gap_and_no_burst(net, client):
-    ttls = iter([10, 0, 0, 0, 0, 0, 0, 0, 0, 0])
-    server = ScriptedDns(net, lambda query: good(query, next(ttls)))
+    server = ScriptedDns(net, lambda query: good(query, 10 if len(server.queries) == 1 else 0))
     client.resolver(SCRIPTED)
     client.pref64("enable")
     service = start_the_timers_service(client)
     wait_for(client.prefixes)
-    assert Program(client)(gaps, 27) == 0
+    assert client.gaps(27) == 0
     times = server.discoveries()
     assert len(times) >= 4 and min(b - a for a, b in zip(times, times[1:])) > 4.9
     assert len(service.log.read_text().splitlines()) == 1

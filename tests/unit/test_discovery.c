@@ -80,12 +80,12 @@ static void replies_are_records_or_negative_or_no_answer(void **state)
     };
     for (size_t i = 0; i < COUNT(rows); i++) {
         struct reply reply;
-        reply_parse(&reply, (const uint8_t *)rows[i].message, rows[i].size, ns_t_aaaa);
+        reply_parse(&reply, (const uint8_t *)rows[i].message, rows[i].size, ns_t_aaaa, 0);
         if (reply.kind != rows[i].kind || (reply.kind != REPLY_NONE && reply.ttl != rows[i].ttl))
             fail_msg("row %zu: kind %d, TTL %u", i, reply.kind, reply.ttl);
         for (size_t size = 0; size < rows[i].size; size++) {
             struct bytes cut = bytes_copy(rows[i].message, size);
-            reply_parse(&reply, (const uint8_t *)cut.data, size, ns_t_aaaa);
+            reply_parse(&reply, (const uint8_t *)cut.data, size, ns_t_aaaa, 0);
             assert_int_equal(reply.kind, REPLY_NONE);
             bytes_free(&cut);
         }

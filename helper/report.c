@@ -1,0 +1,84 @@
+#include "helper/report.h"
+
+#include "helper/discovery/check.h"
+#include "helper/discovery/validate.h"
+
+/* A flood of Router Advertisements must not become one of log lines. */
+#define LINES_AT_ONCE 8
+
+struct text choice_describe(const struct choice *choice)
+{
+    const uint32_t source = choice->offer.source;
+    return text_format("%s (%s%s%s)", show_prefix(&choice->offer.prefix).s,
+                       source < SOURCE_COUNT ? source_names[source] : "source not known",
+                       choice->interface[0] ? ", " : "", text_escape(choice->interface).s);
+}
+
+const char *standing_describe(const struct choice *choice)
+{
+    switch (choice->standing) {
+    case STANDING_UNVALIDATED:
+        return validation_describe(choice->offer.validation);
+    case STANDING_WRONG_INTERFACE:
+        return "its traffic would not leave by its own interface";
+    default:
+        return "a better source counts";
+    }
+}
+
+static const struct choice *find(const struct choices *choices, const struct choice *like)
+{
+    FOR_EACH (choice, *choices)
+        if (choice->standing == like->standing &&
+            prefix_equal(&choice->offer.prefix, &like->offer.prefix))
+            return choice;
+    return NULL;
+}
+
+static bool fails(const struct choice *choice)
+{
+    return choice->reach == REACH_FAILS || choice->reach == REACH_NO_ROUTE;
+}
+
+/* Empty if there is no news. */
+static struct text news_of(const struct choice *old, const struct choice *choice)
+{
+    const struct text name = choice_describe(choice);
+    const uint32_t validation = choice->offer.validation;
+    if (choice->standing != STANDING_IN_USE)
+        return old || choice->standing == STANDING_OUTRANKED
+                   ? (struct text){""}
+                   : text_format("Not using %s: %s", name.s, standing_describe(choice));
+    if (!old || old->offer.source != choice->offer.source)
+        return text_format("Using %s%s%s", name.s, fails(choice) ? ": " : "",
+                           fails(choice) ? reach_describe(choice->reach) : "");
+    if (fails(old) != fails(choice))
+        return text_format("%s: %s", name.s,
+                           choice->reach == REACH_UNKNOWN ? "no longer failing"
+                                                          : reach_describe(choice->reach));
+    if (validation != old->offer.validation && validation != VALIDATION_NOT_TRIED)
+        return text_format("%s: %s", name.s, validation_describe(validation));
+    return (struct text){""};
+}
+
+static void say_within_limit(const struct text *line, unsigned *count)
+{
+    if (line->s[0] != '\0' && ++*count <= LINES_AT_ONCE)
+        say("%s", line->s);
+}
+
+void report_changes(const struct choices *before, const struct choices *after)
+{
+    unsigned count = 0;
+    FOR_EACH (old, *before) {
+        const struct text line = text_format("No longer using %s", choice_describe(old).s);
+        if (old->standing == STANDING_IN_USE && !find(after, old))
+            say_within_limit(&line, &count);
+    }
+    FOR_EACH (choice, *after) {
+        const struct text line = news_of(find(before, choice), choice);
+        say_within_limit(&line, &count);
+    }
+    if (count > LINES_AT_ONCE)
+        say("And %u more changes; see 'pref64 status'", count - LINES_AT_ONCE);
+}

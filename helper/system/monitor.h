@@ -1,0 +1,18 @@
+/* The changes on the host that `watch` follows. */
+#pragma once
+
+#include "common/base.h"
+
+enum change {
+    CHANGE_NETWORK = 1 << 0, /* Links, addresses, routes, or a resume from suspend. */
+    CHANGE_RESOLVERS = 1 << 1,
+    CHANGE_CONFIG = 1 << 2,
+    CHANGE_STORE = 1 << 3, /* Another helper has written, or somebody has tampered. */
+};
+
+/* Returns a descriptor that is readable when there are changes. Complains and gives -1 on failure.
+ */
+int monitor_open(void);
+
+/* The changes since the last call, as a set of enum change. */
+unsigned monitor_take(void);

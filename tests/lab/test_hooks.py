@@ -1,0 +1,83 @@
+"""Hooks, the example for Unbound, and nscd."""
+
+import dns.message
+import dns.query
+from advertiser import pref64
+from host import SERVERS, wait_for
+from network import PLAIN, PREFIX, S, V
+
+HOOKS = "/etc/pref64/hooks.d"
+OTHER = "2001:db8:65::/96"
+RECORD = '#!/bin/sh\necho "$0|$#|$PREF64_PREFIX|$PREF64_PREFIXES|$PREF64_OLD_PREFIXES" >>/run/log\n'
+
+
+def test_hooks_run_in_order_once_for_each_change(client):
+    for name, mode in [("2 $(b)", 0o755), ("1-a", 0o755), ("3~", 0o755), ("4.dpkg-old", 0o755),
+                       ("5-plain", 0o644), ("6-open", 0o757)]:
+        client.write(f"{HOOKS}/{name}", RECORD, mode)
+    client.write(f"{HOOKS}/7-no-interpreter", "touch /run/shell\n", 0o755)
+    client.configure(f"prefix = {PREFIX} {OTHER}")
+    said = client.pref64("refresh").stderr
+    assert "6-open is skipped" in said and "7-no-interpreter: Exec format error" in said
+    client.pref64("refresh")
+    client.configure("enabled = no")
+    client.pref64("refresh")
+    assert client.read("/run/log").splitlines() == [
+        f"{HOOKS}/{name}|0|{values}" for values in (f"{PREFIX}|{PREFIX} {OTHER}|",
+                                                    f"||{PREFIX} {OTHER}")
+        for name in ("1-a", "2 $(b)")]
+    assert not client.path("/run/shell").exists()
+
+
+def test_a_hook_that_hangs_is_killed_and_delays_no_prefix(client, router):
+    client.write(f"{HOOKS}/1-hang", "#!/bin/sh\n[ -e /run/hung ] && exit\n>/run/hung\nsleep 999\n",
+                 0o755)
+    client.write(f"{HOOKS}/2-record", RECORD, 0o755)
+    watch = client.watch()
+    router.send(pref64(PREFIX))
+    wait_for(client.path("/run/hung").exists)
+    router.send(pref64(OTHER))
+    client.wait_for_prefixes(PREFIX, OTHER)
+    assert "killed" not in watch.log.read_text()
+    wait_for(lambda: client.path("/run/log").exists() and OTHER in client.read("/run/log"), 30)
+    assert "1-hang was killed after 10 seconds" in watch.log.read_text()
+
+
+def test_the_example_points_a_local_unbound_at_the_prefix(bind, client, router):
+    def aaaa():
+        query = dns.message.make_query("v4.test", "AAAA")
+        answer = client.in_network(lambda: dns.query.udp(query, "::1", 20)).answer
+        return [str(record) for rrset in answer for record in rrset]
+    client.sh(f"mkdir -p {HOOKS} /etc/unbound/unbound.conf.d;"
+              f"cp /usr/share/doc/pref64/examples/unbound-dns64 {HOOKS}")
+    client.write("/etc/unbound/unbound.conf", f"""
+        server:\n username: ""\n pidfile: /run/unbound.pid\n local-zone: "test." nodefault
+        forward-zone:\n name: "."\n forward-addr: {PLAIN}
+        include-toplevel: "/etc/unbound/unbound.conf.d/*.conf"\n""")
+    client.start(SERVERS / "usr/sbin/unbound", "-d")
+    client.wait_for_port("::1", 53)
+    client.resolver("::1")
+    client.configure("sources = dns ra")
+    client.watch()
+    assert aaaa() == []
+    router.send(pref64(PREFIX))
+    wait_for(lambda: aaaa() == [S])
+    client.pref64("refresh", "--force")
+    assert client.status()["prefixes"][0]["source"] == "ra"
+    router.send(pref64(PREFIX, 0))
+    wait_for(lambda: aaaa() == [])
+
+
+def test_nscd_is_flushed_and_serves_synthesized_answers(net, bind, client):
+    client.write("/etc/nscd.conf", "enable-cache hosts yes\npositive-time-to-live hosts 3600\n"
+                                   "shared hosts yes\npersistent hosts no\n")
+    client.pref64("enable")
+    client.sh("mkdir -p /run/nscd /var/cache/nscd")
+    client.start("nscd", "--foreground")
+    wait_for(client.path("/run/nscd/socket").exists)
+    assert client.addresses("v4.test") == client.addresses("v4.test") == [V]
+    assert len(net.questions()) == 2
+    client.configure(f"prefix = {PREFIX}")
+    client.pref64("refresh")
+    assert client.addresses("v4.test") == [S, V]
+    assert len(client.addresses("many.test")) == 200
