@@ -28,7 +28,7 @@ SHIM = $(B)/libpref64-shim.so
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
 	$(wildcard helper/dist/*.timer helper/dist/*.path)
 
-.PHONY: all install uninstall clean FORCE
+.PHONY: all install uninstall deb clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -62,9 +62,13 @@ into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
 FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
 	$(call into,644,shim/pref64.h,$(includedir)) \
-	$(call into,644,$(wildcard docs/examples/*.c),$(docdir)/examples) \
+	$(call into,644,$(wildcard docs/examples/*.c docs/examples/*.conf),$(docdir)/examples) \
 	$(call into,755,docs/examples/unbound-dns64,$(docdir)/examples) \
 	$(call into,644,$(UNITS),$(unitdir)) \
+	$(call into,644,helper/dist/apparmor,$(docdir)/examples) \
+	$(call into,644,$(wildcard docs/man/*.8),$(mandir)/man8) \
+	$(call into,644,$(wildcard docs/man/*.5),$(mandir)/man5) \
+	644:helper/dist/completion.bash:$(datadir)/bash-completion/completions/pref64 \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))
 
@@ -85,6 +89,15 @@ uninstall:
 		echo "The shim is in /etc/ld.so.preload. Run 'pref64 disable' first." >&2; exit 1; fi
 	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call field,3,$(file))")
 	$(LDCONFIG)
+
+# From a copy, so that the packages get no file of this tree's own build.
+deb:
+	@tests/packages.sh install $(DEB_PACKAGES)
+	rm -rf $(B)/pref64-$(VERSION) $(B)/*.deb
+	mkdir -p $(B)/pref64-$(VERSION)
+	cp -a Makefile README.md LICENSE common nss shim helper tests docs debian $(B)/pref64-$(VERSION)
+	cd $(B)/pref64-$(VERSION) && MAKEFLAGS= DEB_BUILD_OPTIONS="$$DEB_BUILD_OPTIONS noautodbgsym" \
+		dpkg-buildpackage --build=binary --no-sign
 
 clean:
 	rm -rf $(B)

@@ -1,4 +1,4 @@
-/* The one place that decides whether an address is synthesized. docs/synthesis.md has the rule. */
+/* The one place that decides whether an address is synthesized. nss-pref64(8) has the rule. */
 #pragma once
 
 #include "common/cache.h"

@@ -8,6 +8,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fnmatch.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -62,7 +63,7 @@ static bool flush_nscd(void)
         return true;
     /* Until the module inside nscd has seen the change, it would only store the old answers again.
      */
-    usleep((SNAPSHOT_RECHECK_MS + 50) * 1000);
+    poll(NULL, 0, SNAPSHOT_RECHECK_MS + 50);
     return run((const char *[]){"/usr/sbin/nscd", "--invalidate", "hosts", NULL},
                (const char *[]){HOOK_PATH, NULL});
 }

@@ -13,11 +13,13 @@ struct command {
     const char *name;
     command_function *run;
     const char *usage;
-    const char *purpose; /* NULL for a command that only pref64 itself runs. */
+    const char *purpose; /* NULL for a command that only pref64 and its packages run. */
 };
 
 static const struct command commands[] = {
     {"status", command_status, "[--json]", "Show the prefixes in use and the next refresh"},
+    {"doctor", command_doctor, "[IPV4|NAME]",
+     "Check the whole chain, and say what is broken and its fix"},
     {"enable", command_enable, "[--no-preload]",
      "Put pref64 on the hosts line and the shim in /etc/ld.so.preload"},
     {"disable", command_disable, "", "Undo enable"},
@@ -32,6 +34,7 @@ static const struct command commands[] = {
     {"synth", command_synth, "[--prefix PREFIX] IPV4...", "Print the IPv6 addresses for IPv4 ones"},
     {"extract", command_extract, "[--prefix PREFIX] IPV6...",
      "Print the IPv4 addresses inside IPv6 ones"},
+    {"preload", command_preload, "add|remove", NULL},
     {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL},
 };
 

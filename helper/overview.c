@@ -31,32 +31,50 @@ const struct overview *overview_read(void)
     return &overview;
 }
 
-struct text overview_why_none(const struct overview *overview)
+const char *cache_status_describe(enum cache_status status)
 {
-    static const char *const problems[] = {
+    static const char *const texts[] = {
+        [CACHE_OK] = "is in order",
         [CACHE_MISSING] = "does not exist yet",
         [CACHE_UNREADABLE] = "cannot be read",
         [CACHE_UNTRUSTED] = "has the wrong owner or mode",
         [CACHE_DAMAGED] = "is damaged",
     };
+    return texts[status];
+}
+
+/* Empty if all has been done that can be, and there is no NAT64. */
+static struct text obstacle(const struct overview *overview)
+{
     static struct config config;
     struct fault fault;
     const struct state *state = &overview->state;
     if (overview->cache_status != CACHE_OK)
         return text_format(CACHE_PATH " %s; run 'sudo pref64 refresh'",
-                           problems[overview->cache_status]);
+                           cache_status_describe(overview->cache_status));
     if (!state->has_settings || !config_parse(&config, &state->settings, &fault))
         return text_format("no settings have been applied; run 'sudo pref64 refresh'");
     if (!config.enabled)
         return text_format(CONFIG_PATH " says enabled = no");
-    FOR_EACH (choice, state->choices)
-        if (choice->standing == STANDING_IN_USE)
-            return text_format("the last prefix has expired; run 'sudo pref64 refresh'");
+    const struct choice *first = &state->choices.at[0];
+    if (state->choices.count > 0 && first->standing == STANDING_IN_USE)
+        return text_format("the last prefix has expired; run 'sudo pref64 refresh'");
     if (state->choices.count > 0)
-        return text_format("%s is not used: %s", choice_describe(&state->choices.at[0]).s,
-                           standing_describe(&state->choices.at[0]));
+        return text_format("%s is not used: %s", choice_describe(first).s,
+                           standing_describe(first));
     FOR_EACH (inquiry, state->inquiries)
         if (inquiry->outcome != OUTCOME_NO_DNS64)
             return text_format("discovery has no answer yet; run 'sudo pref64 refresh --force'");
-    return text_format("this network has no NAT64 that pref64 can discover");
+    return (struct text){""};
+}
+
+bool overview_has_no_nat64(const struct overview *overview)
+{
+    return !cache_active(&overview->snapshot.cache) && obstacle(overview).s[0] == '\0';
+}
+
+struct text overview_why_none(const struct overview *overview)
+{
+    const struct text found = obstacle(overview);
+    return found.s[0] ? found : text_format("this network has no NAT64 that pref64 can discover");
 }

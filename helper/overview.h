@@ -18,3 +18,8 @@ const struct overview *overview_read(void);
 
 /* Why there is no prefix, and what to do about it. */
 struct text overview_why_none(const struct overview *overview);
+/* Whether discovery has run its course and found nothing. */
+bool overview_has_no_nat64(const struct overview *overview);
+
+/* Completes a sentence about the cache. */
+const char *cache_status_describe(enum cache_status status);

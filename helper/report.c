@@ -45,10 +45,10 @@ static struct text news_of(const struct choice *old, const struct choice *choice
 {
     const struct text name = choice_describe(choice);
     const uint32_t validation = choice->offer.validation;
+    if (choice->standing != STANDING_IN_USE && (old || choice->standing == STANDING_OUTRANKED))
+        return (struct text){""};
     if (choice->standing != STANDING_IN_USE)
-        return old || choice->standing == STANDING_OUTRANKED
-                   ? (struct text){""}
-                   : text_format("Not using %s: %s", name.s, standing_describe(choice));
+        return text_format("Not using %s: %s", name.s, standing_describe(choice));
     if (!old || old->offer.source != choice->offer.source)
         return text_format("Using %s%s%s", name.s, fails(choice) ? ": " : "",
                            fails(choice) ? reach_describe(choice->reach) : "");

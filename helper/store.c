@@ -34,10 +34,20 @@ bool store_is_intact(void)
     return fstat(lock_file, &file) == 0 && file.st_nlink > 0;
 }
 
-static bool held_by_another(uint32_t lease)
+static bool held_by_another(int fd, uint32_t lease)
 {
     struct flock range = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = lease, .l_len = 1};
-    return fcntl(lock_file, F_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+    return fcntl(fd, F_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+}
+
+bool store_is_watched(void)
+{
+    const int fd = open(LOCK_PATH, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+    if (fd < 0)
+        return false;
+    const bool watched = held_by_another(fd, LEASE_WATCH);
+    close(fd);
+    return watched;
 }
 
 static int lock_byte(uint32_t lease, int command, short type)
@@ -81,25 +91,34 @@ static uint64_t time_asleep(void)
     return now > awake_ms ? now - awake_ms : 0;
 }
 
-bool store_begin(struct world *world)
+bool store_gather(struct world *world)
 {
-    if (!store_lease(LEASE_TRANSACTION, true))
-        return false;
-    const int error = store_is_intact() ? network_read(&world->network) : ESTALE;
+    const int error = network_read(&world->network);
     if (error) {
-        if (error == ESTALE)
-            complain(LOCK_PATH " has been removed; start pref64 again");
-        else
-            complain("cannot list the network interfaces: %s", strerror(error));
-        store_release(LEASE_TRANSACTION);
+        complain("cannot list the network interfaces: %s", strerror(error));
         return false;
     }
     state_read(&world->state);
     use_stored_settings(world);
     query_system_servers(&world->system_servers);
-    world->watched = watching || held_by_another(LEASE_WATCH);
+    world->watched = watching || (lock_file >= 0 && held_by_another(lock_file, LEASE_WATCH));
     world->slept = time_asleep();
     world->now = clock_now();
+    return true;
+}
+
+bool store_begin(struct world *world)
+{
+    if (!store_is_intact()) {
+        complain(LOCK_PATH " has been removed; start pref64 again");
+        return false;
+    }
+    if (!store_lease(LEASE_TRANSACTION, true))
+        return false;
+    if (!store_gather(world)) {
+        store_release(LEASE_TRANSACTION);
+        return false;
+    }
     reconcile(world);
     plan_inquiries(world);
     return true;

@@ -20,6 +20,10 @@ bool store_open(void);
 /* False once the folder has been removed, and our lock with it. Then only a new start helps. */
 bool store_is_intact(void);
 
+/* These two are for a process that only looks, and has not opened the store. */
+bool store_is_watched(void);
+bool store_gather(struct world *world);
+
 /* Takes the lock and gathers the world. */
 bool store_begin(struct world *world);
 /* Writes the state and the cache where they have changed, says what has, and unlocks. */

@@ -2,15 +2,17 @@
 
 BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev libmnl-dev libsystemd-dev \
 	libunbound-dev
+DEB_PACKAGES = $(BUILD_PACKAGES) build-essential debhelper dh-nss libcmocka-dev
+VM_PACKAGES = mmdebstrap qemu-system-x86 e2fsprogs systemd
 DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
-	python3-pytest-xdist strace bind9-utils $(CLIENT_PACKAGES)
+	python3-pytest-xdist strace bind9-utils lintian systemd $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 \
 	nscd dbus-daemon dbus-system-bus-common libnss-resolve libnss-mdns network-manager
-LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck shellcheck flake8
+LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck shellcheck flake8 mandoc
 
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE = $(MAKE) --no-print-directory -s $(JOBS)
@@ -21,7 +23,7 @@ AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo
 # For example: make test-lab TESTS='-k literal'
 TESTS =
 
-.PHONY: demo test lab test-lab compare check check-sanitized units stage lint
+.PHONY: demo test lab test-lab test-vm quiet-deb compare check check-sanitized units stage lint
 
 demo:
 	$(AS_ROOT)
@@ -33,7 +35,7 @@ demo:
 test:
 	@tests/packages.sh install $(TEST_PACKAGES)
 	@+$(SUBMAKE) check check-sanitized --output-sync=recurse
-	@+if [ "$$(id -u)" = 0 ]; then $(SUBMAKE) test-lab; else \
+	@+if [ "$$(id -u)" = 0 ]; then $(MAKE) --no-print-directory test-lab; else \
 		echo "SKIPPED: the lab tests, which need root. Run 'sudo make test'."; [ -z "$$CI" ]; fi
 
 lab:
@@ -42,8 +44,20 @@ lab:
 	@tests/packages.sh unpack $(B)/servers $(TEST_SERVERS)
 	@+$(SUBMAKE) stage programs
 
-test-lab: lab
+test-lab: lab quiet-deb
 	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
+
+test-vm: quiet-deb
+	$(AS_ROOT)
+	@tests/packages.sh install $(VM_PACKAGES)
+	@apt-get -qq update || echo "Going on with the package lists that there are."
+	tests/vm/boot.sh $(B)
+
+# The unit tests run apart, and the build's output matters only if it fails.
+quiet-deb: $(B)/deb.log
+$(B)/deb.log: $(shell find Makefile README.md common nss shim helper docs debian -type f)
+	@mkdir -p $(B)
+	@DEB_BUILD_OPTIONS=nocheck $(MAKE) deb >$@ 2>&1 || { cat $@; exit 1; }
 
 compare: lab
 	@$(LAB) $(PYTHON) tests/bench/peers.py
@@ -87,12 +101,13 @@ $(B)/test_%: $(B)/obj/tests/unit/test_%.o $(B)/obj/tests/unit/support.o $(B)/pro
 files = $(sort $(shell find $(2) -name '$(1)'))
 PRODUCT = common nss shim helper
 TIDY = $(patsubst %,tidy/%,$(call files,*.c,$(PRODUCT) tests docs))
-SCRIPTS = $(shell grep -rlE '^\#!/bin/(ba)?sh' .ci helper tests docs $(wildcard debian/*inst debian/*rm))
+SCRIPTS = $(shell grep -rlE '^\#(!/bin/(ba)?sh| shellcheck shell)' .ci helper tests docs debian)
 
 lint:
 	@tests/packages.sh install $(LINT_PACKAGES)
 	clang-format --dry-run -Werror $(call files,*.[ch],$(PRODUCT) tests docs)
 	shellcheck $(SCRIPTS)
+	mandoc -Tlint -Wwarning docs/man/*
 	$(PYTHON) -m flake8 --max-line-length 100 tests
 	@+$(SUBMAKE) B=$(B)/strict VARIANT_FLAGS=-Werror all
 	cppcheck -q --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr \

@@ -1,14 +1,18 @@
 /* enable and disable. */
 #include "common/hosts_line.h"
 #include "helper/commands/commands.h"
+#include "helper/hooks.h"
 #include "helper/setup/edit.h"
+#include "helper/setup/hazards.h"
 #include "helper/setup/libraries.h"
 #include "helper/setup/nsswitch.h"
 #include "helper/setup/preload.h"
 #include "helper/setup/units.h"
 #include "helper/system/process.h"
 
+#include <string.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 static bool add_shim(struct bytes *text, struct fault *fault)
 {
@@ -21,39 +25,55 @@ static const struct edit hosts_edit = {NSSWITCH_PATH, NSSWITCH_MAX_SIZE, nsswitc
                                        nsswitch_remove};
 static const struct edit preload_edit = {PRELOAD_PATH, PRELOAD_MAX_SIZE, add_shim, preload_remove};
 
-/* Finds all that can be found before either file is touched. */
-static enum exit_status check(bool preload)
+static enum exit_status refuse_library(const char *name, const struct text *reason)
 {
-    struct text reason;
-    enum exit_status status = edit_check(&hosts_edit);
-    if (status == EXIT_YES && preload)
-        status = edit_check(&preload_edit);
-    if (status != EXIT_YES)
-        return status;
-    const char *broken = !module_loads(&reason)                            ? MODULE_NAME
-                         : preload && !shim_loads(shim_entry().s, &reason) ? SHIM_NAME
-                                                                           : NULL;
-    if (!broken)
-        return EXIT_YES;
-    complain("%s does not load: %s", broken, reason.s);
+    complain("%s does not load: %s", name, reason->s);
     complain("nothing was changed; install pref64 again (its libraries go in %s), and run ldconfig",
              library_folder);
     return EXIT_NO;
 }
 
-static enum exit_status edit_files(bool preload)
+/* These two find all that can be found before either file is touched. */
+
+static enum exit_status check_module(void)
+{
+    struct text reason;
+    return module_loads(&reason) ? edit_check(&hosts_edit) : refuse_library(MODULE_NAME, &reason);
+}
+
+static enum exit_status check_shim(void)
+{
+    struct text reason;
+    struct hazards hazards;
+    const struct text entry = shim_entry();
+    if (!shim_loads(entry.s, &reason))
+        return refuse_library(SHIM_NAME, &reason);
+    hazards_find(entry.s, &hazards);
+    FOR_EACH (hazard, hazards)
+        complain("warning: %s. To avoid that, %s", hazard->problem.s, hazard->fix.s);
+    return edit_check(&preload_edit);
+}
+
+static enum exit_status apply(const struct edit *edit, const char *subject, const char *place)
 {
     bool changed = false;
-    enum exit_status status = edit_apply(&hosts_edit, &changed);
-    if (status != EXIT_YES)
-        return status;
-    say("pref64 is %s first on the hosts line of " NSSWITCH_PATH ".", changed ? "now" : "already");
-    if (!preload)
-        return EXIT_YES;
-    status = edit_apply(&preload_edit, &changed);
+    const enum exit_status status = edit_apply(edit, &changed);
     if (status == EXIT_YES)
-        say("The shim is %s in " PRELOAD_PATH ", for programs that start from now on.",
-            changed ? "now" : "already");
+        say("%s is %s %s %s.", subject, changed ? "now" : "already", place, edit->path);
+    return status;
+}
+
+static enum exit_status edit_files(bool hosts, bool preload)
+{
+    enum exit_status status = edit_lock() ? EXIT_YES : EXIT_NO;
+    if (status == EXIT_YES && hosts)
+        status = check_module();
+    if (status == EXIT_YES && preload)
+        status = check_shim();
+    if (status == EXIT_YES && hosts)
+        status = apply(&hosts_edit, "pref64", "first on the hosts line of");
+    if (status == EXIT_YES && preload)
+        status = apply(&preload_edit, "The shim", "in");
     return status;
 }
 
@@ -64,11 +84,11 @@ int command_enable(int count, char **arguments)
     while (next_option(count, arguments, ":h", options) != -1)
         preload = false;
     refuse_operands(count, arguments);
-    enum exit_status status = edit_lock() ? check(preload) : EXIT_NO;
-    if (status == EXIT_YES)
-        status = edit_files(preload);
+    const enum exit_status status = edit_files(true, preload);
     if (status != EXIT_YES)
         return status;
+    if (access(NSCD_SOCKET, F_OK) == 0)
+        say("nscd is running: restart it, so that it reads the hosts line again.");
     if (!systemd_runs())
         say("systemd does not run here: start 'pref64 watch' to keep the prefix fresh.");
     else if (units_start())
@@ -97,6 +117,16 @@ int command_disable(int count, char **arguments)
     const enum exit_status hosts = undo(&hosts_edit);
     const enum exit_status units = !systemd_runs() || units_stop() ? EXIT_YES : EXIT_NO;
     return MAX(MAX(preload, hosts), units);
+}
+
+/* For the package that registers the shim, which must leave the hosts line and the units alone. */
+int command_preload(int count, char **arguments)
+{
+    if (count == 2 && strcmp(arguments[1], "add") == 0)
+        return edit_files(false, true);
+    if (count == 2 && strcmp(arguments[1], "remove") == 0)
+        return edit_lock() ? (int)undo(&preload_edit) : EXIT_NO;
+    usage_error("give add or remove");
 }
 
 int command_self_test(int count, char **arguments)

@@ -107,8 +107,9 @@ static uint64_t fingerprint(const struct world *world, const struct servers *ser
     struct {
         struct server servers[MAX_SERVERS];
         char name[DOMAIN_SIZE], anchor[ANCHOR_PATH_SIZE];
-        uint64_t links, trusted, validate, edns0_option;
-    } facts = {.validate = config->validate, .edns0_option = config->edns0_option};
+        uint64_t links, trusted, modes;
+    } facts = {0};
+    facts.modes = (uint64_t)config->validate << 32 | config->edns0_option;
     memcpy(facts.servers, servers->at, servers->count * sizeof *servers->at);
     strlcpy(facts.name, config->discovery_name, sizeof facts.name);
     strlcpy(facts.anchor, config->trust_anchor, sizeof facts.anchor);

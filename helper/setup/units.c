@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#define UNITS "pref64-hooks.path", "pref64-watch.service", "pref64.timer"
+#define UNITS UNIT_HOOKS, UNIT_WATCH, UNIT_TIMER
 #define COMMAND_SECONDS 120
 
 static bool run(const char *const *arguments)
@@ -18,6 +18,13 @@ static bool run(const char *const *arguments)
 }
 
 #define RUN(...) run((const char *[]){__VA_ARGS__, NULL})
+
+bool unit_is_active(const char *unit)
+{
+    const char *const arguments[] = {"systemctl", "is-active", unit, NULL};
+    return process_run(&(struct process){arguments, NULL, COMMAND_SECONDS, &(struct text){""}}) ==
+           0;
+}
 
 bool units_start(void)
 {

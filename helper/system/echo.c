@@ -59,7 +59,7 @@ bool echo_send(int fd, const struct in6_addr *to, uint64_t token, uint16_t seque
 static bool receive(int fd, int flags, uint64_t token, struct echo_reply *reply)
 {
     struct packet packet;
-    struct sockaddr_in6 peer;
+    struct sockaddr_in6 peer = {0};
     alignas(struct cmsghdr) char control[256];
     struct msghdr message = {.msg_name = &peer,
                              .msg_namelen = sizeof peer,

@@ -101,7 +101,7 @@ int monitor_open(void)
 
 static unsigned changes_in(const struct inotify_event *event)
 {
-    unsigned changes = event->mask & IN_Q_OVERFLOW ? CHANGE_CONFIG | CHANGE_RESOLVERS : 0;
+    unsigned changes = (event->mask & IN_Q_OVERFLOW) ? CHANGE_CONFIG | CHANGE_RESOLVERS : 0;
     FOR_EACH (watch, watches)
         if (watch->descriptor == event->wd &&
             strcmp(watch->name.s, event->len ? event->name : "") == 0)

@@ -1,0 +1,1 @@
+hosts first pref64 [!UNAVAIL=return]

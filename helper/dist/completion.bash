@@ -1,0 +1,38 @@
+# bash completion for pref64(8)
+# shellcheck shell=bash
+
+_pref64() {
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} words
+    if ((COMP_CWORD == 1)); then
+        words="status doctor enable disable run refresh watch set hooks ping synth extract"
+        words+=" --help --version"
+    else
+        case ${COMP_WORDS[1]},$previous in
+        run,*)
+            if declare -F _command_offset >/dev/null; then
+                _command_offset "$([[ ${COMP_WORDS[2]} == -- ]] && echo 3 || echo 2)"
+                return
+            fi
+            words=$(compgen -c -- "$current")
+            ;;
+        set,--interface) words=$(cd /sys/class/net && echo *) ;;
+        *,--lifetime | *,--linger | *,--prefix | *,-c) words= ;;
+        set,*) words="--interface --lifetime --help" ;;
+        status,*) words="--json --help" ;;
+        enable,*) words="--no-preload --help" ;;
+        refresh,*) words="--force --linger --help" ;;
+        synth,* | extract,*) words="--prefix --help" ;;
+        ping,*) words="-c --help" ;;
+        *) words=--help ;;
+        esac
+    fi
+    # Not compgen -W, which would expand whatever an interface's name holds.
+    local word all
+    read -rd '' -a all <<<"$words"
+    COMPREPLY=()
+    for word in "${all[@]}"; do
+        [[ $word != "$current"* ]] || COMPREPLY+=("$word")
+    done
+}
+
+complete -F _pref64 pref64

@@ -1,0 +1,115 @@
+#include "common/clock.h"
+#include "helper/discovery/inquire.h"
+#include "helper/discovery/schedule.h"
+#include "helper/doctor/doctor.h"
+#include "helper/doctor/findings.h"
+#include "helper/system/files.h"
+
+#include <sys/stat.h>
+
+#define REFRESH "sudo pref64 refresh"
+/* Longer than the timer's tick. */
+#define OVERDUE SECONDS(90)
+
+static void examine_config(const struct world *world)
+{
+    static const char topic[] = "configuration";
+    static struct config config;
+    struct bytes text;
+    struct fault fault;
+    if (!file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) ||
+        !config_parse(&config, &text, &fault))
+        found_fault(topic, "mend that, then " REFRESH, "%s", fault_show(CONFIG_PATH, &fault).s);
+    else if (!config.enabled)
+        found_fault(topic, "set enabled = yes", CONFIG_PATH " says enabled = no");
+    else if (world->state.has_settings && !bytes_equal(&text, &world->state.settings))
+        found_doubt(topic, REFRESH, CONFIG_PATH " has changed since it was applied");
+    else if (config.validate != VALIDATE_NO && config.trusted_domains.count == 0)
+        found_doubt(topic, "add a trusted-domain", "validate is on, but no domain is trusted");
+    else
+        found_good(topic, "%s", text.data ? CONFIG_PATH " is valid" : "the defaults");
+    bytes_free(&text);
+}
+
+static void examine_cache(const struct overview *overview)
+{
+    struct stat file;
+    bool expired = false;
+    FOR_EACH (choice, overview->state.choices)
+        expired |= choice->standing == STANDING_IN_USE && choice->offer.expires <= overview->now;
+    if (overview->cache_status != CACHE_OK || stat(CACHE_PATH, &file) != 0) {
+        found_fault("cache", REFRESH, CACHE_PATH " %s",
+                    cache_status_describe(overview->cache_status));
+        return;
+    }
+    const time_t now = time(NULL);
+    const struct text age = text_duration(now > file.st_mtime ? SECONDS(now - file.st_mtime) : 0);
+    const uint64_t due = state_next_inquiry(&overview->state);
+    if (!(file.st_mode & S_IROTH))
+        found_fault("cache", REFRESH, "other users cannot read " CACHE_PATH);
+    else if (expired)
+        found_fault("cache", REFRESH, "written %s ago, and a prefix in it has expired", age.s);
+    else if (due != NEVER && due + OVERDUE < overview->now)
+        found_doubt("cache", REFRESH, "written %s ago, and a refresh is overdue", age.s);
+    else
+        found_good("cache", "written %s ago", age.s);
+}
+
+static void examine_offers(const struct world *world, enum source source, const char *none)
+{
+    size_t count = 0;
+    bool heard = false;
+    FOR_EACH (offer, world->state.offers)
+        count += offer->source == source && offer->expires > world->now;
+    FOR_EACH (record, world->state.links)
+        heard |= record->heard;
+    const struct text topic = text_format("source %s", source_names[source]);
+    if (count > 0)
+        found_good(topic.s, "%zu prefix%s", count, count == 1 ? "" : "es");
+    else
+        found_fact(topic.s, "%s",
+                   source == SOURCE_RA && !heard ? "no router has been heard" : none);
+}
+
+static void examine_inquiries(const struct patient *patient)
+{
+    static const char topic[] = "source dns";
+    static const char fix[] = "check the resolver, then " REFRESH " --force";
+    const struct state *state = &patient->world.state;
+    if (state->inquiries.count == 0)
+        found_fact(topic, "not asked, since a better source has a prefix");
+    FOR_EACH (inquiry, state->inquiries) {
+        const struct text what = inquiry_describe(inquiry);
+        if (inquiry->outcome == OUTCOME_PREFIXES)
+            found_good(topic, "%s", what.s);
+        else if (!outcome_is_failure(inquiry->outcome))
+            found_fact(topic, "%s", what.s);
+        else if (patient->overview->in_use.count > 0)
+            found_doubt(topic, fix, "%s", what.s);
+        else
+            found_fault(topic, fix, "%s", what.s);
+    }
+}
+
+void examine_discovery(struct patient *patient)
+{
+    const struct world *world = &patient->world;
+    examine_config(world);
+    examine_cache(patient->overview);
+    if (!world->config.enabled)
+        return;
+    if (world->config.prefix_count > 0) {
+        found_good("source static", "a fixed prefix, so discovery is skipped");
+        return;
+    }
+    for (enum source source = SOURCE_SET; source < SOURCE_COUNT; source++) {
+        if (!config_uses(&world->config, source))
+            found_fact(text_format("source %s", source_names[source]).s, "not among the sources");
+        else if (source == SOURCE_DNS)
+            examine_inquiries(patient);
+        else
+            examine_offers(world, source,
+                           source == SOURCE_RA ? "the routers announce no prefix"
+                                               : "nothing is set");
+    }
+}

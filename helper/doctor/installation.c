@@ -1,0 +1,139 @@
+#include "common/hosts_line.h"
+#include "helper/doctor/doctor.h"
+#include "helper/doctor/findings.h"
+#include "helper/hooks.h"
+#include "helper/setup/hazards.h"
+#include "helper/setup/libraries.h"
+#include "helper/setup/preload.h"
+#include "helper/setup/units.h"
+#include "helper/store.h"
+#include "helper/system/files.h"
+#include "helper/system/process.h"
+
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define ENABLE "sudo pref64 enable"
+#define REINSTALL "install pref64 again, and run ldconfig"
+
+static struct text quote(const char *text, struct span span)
+{
+    return text_escape(text_format("%.*s", (int)(span.end - span.start), text + span.start).s);
+}
+
+static void examine_order(const char *text, const struct hosts_line *line,
+                          const struct service *ours)
+{
+    static const char topic[] = "hosts line";
+    struct service earlier;
+    for (struct span rest = {line->services.start, ours->name.start};
+         hosts_line_next(text, &rest, &earlier);) {
+        if (!service_is(text, &earlier, "files")) {
+            found_fault(topic, ENABLE, "pref64 stands after %s, which answers first",
+                        quote(text, (struct span){earlier.name.start, earlier.end}).s);
+            return;
+        }
+    }
+    if (!line->read_by_glibc || strncmp(text + ours->name.start, "pref64", strlen("pref64")) != 0)
+        found_fault(topic, ENABLE, "glibc does not read the line as it is written");
+    else if (ours->name.start != line->services.start)
+        found_doubt(topic, ENABLE, "pref64 stands after files, so /etc/hosts gets no synthesis");
+    else if (ours->end == ours->name.end)
+        found_doubt(topic, ENABLE, "without [!UNAVAIL=return], failed lookups are made twice");
+    else
+        found_good(topic, "%s", quote(text, line->services).s);
+}
+
+static void examine_hosts_line(void)
+{
+    struct bytes text;
+    struct fault fault;
+    struct hosts_line line;
+    struct service ours;
+    if (!file_read_text(NSSWITCH_PATH, NSSWITCH_MAX_SIZE, &text, &fault))
+        found_fault("hosts line", "mend the file", "%s", fault_show(NSSWITCH_PATH, &fault).s);
+    else if (!hosts_line_find(text.data, text.size, &line) ||
+             !hosts_line_has(text.data, &line, "pref64", &ours))
+        found_fault("hosts line", ENABLE, "pref64 is not on it in " NSSWITCH_PATH ", so it is off");
+    else
+        examine_order(text.data, &line, &ours);
+    bytes_free(&text);
+}
+
+static bool examine_shim(void)
+{
+    struct bytes text;
+    struct text entry;
+    struct text reason;
+    file_read(PRELOAD_PATH, PRELOAD_MAX_SIZE, &text);
+    const bool registered = preload_find(&text, &entry);
+    bytes_free(&text);
+    if (!registered) {
+        found_doubt("shim", ENABLE, "not in " PRELOAD_PATH ", so literals need 'pref64 run'");
+        return false;
+    }
+    if (!shim_loads(entry.s, &reason)) {
+        found_fault("shim", "sudo pref64 disable; then " REINSTALL, "%s does not load: %s",
+                    text_escape(entry.s).s, reason.s);
+        return false;
+    }
+    struct hazards hazards;
+    found_good("shim", "%s is in " PRELOAD_PATH, text_escape(entry.s).s);
+    hazards_find(text_escape(entry.s).s, &hazards);
+    FOR_EACH (hazard, hazards)
+        found_doubt("shim", hazard->fix.s, "%s", hazard->problem.s);
+    return true;
+}
+
+static void examine_units(void)
+{
+    if (!systemd_runs()) {
+        if (store_is_watched())
+            found_good("units", "no systemd here, and 'pref64 watch' is running");
+        else if (geteuid() != 0)
+            found_fact("units", "no systemd here; only root can see whether 'pref64 watch' runs");
+        else
+            found_doubt("units", "start 'pref64 watch' at boot",
+                        "no systemd here, and no watch running");
+        return;
+    }
+    const bool timer = unit_is_active(UNIT_TIMER);
+    const bool watch = unit_is_active(UNIT_WATCH);
+    if (timer && watch)
+        found_good("units", UNIT_TIMER " and " UNIT_WATCH " are active");
+    else if (timer || watch)
+        found_doubt("units", ENABLE, "%s is not active", timer ? UNIT_WATCH : UNIT_TIMER);
+    else
+        found_fault("units", ENABLE, "neither " UNIT_TIMER " nor " UNIT_WATCH " is active");
+}
+
+/* nscd answers before any module is asked, with the hosts line that it started with. */
+static void examine_nscd(void)
+{
+    struct stat started;
+    struct stat edited;
+    if (stat(NSCD_SOCKET, &started) != 0)
+        found_fact("nscd", "not running");
+    else if (stat(NSSWITCH_PATH, &edited) == 0 && edited.st_mtime > started.st_mtime)
+        found_doubt("nscd", "restart nscd", "it started before the hosts line last changed");
+    else if (systemd_runs() && !unit_is_active(UNIT_HOOKS))
+        found_doubt("nscd", ENABLE, "nothing flushes it: " UNIT_HOOKS " is not active");
+    else
+        found_good("nscd", "running, and flushed when the prefixes change");
+}
+
+void examine_installation(struct patient *patient)
+{
+    struct text reason;
+    if (disabled_by_environment())
+        found_fault("environment", "unset " DISABLE_VARIABLE, DISABLE_VARIABLE " turns pref64 off");
+    examine_hosts_line();
+    if (module_loads(&reason))
+        found_good("module", MODULE_NAME " loads");
+    else
+        found_fault("module", REINSTALL, MODULE_NAME " does not load: %s", reason.s);
+    patient->shim_works = examine_shim();
+    examine_units();
+    examine_nscd();
+}

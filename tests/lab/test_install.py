@@ -1,0 +1,174 @@
+"""The Debian packages, `make install`, and the care that `enable` takes."""
+
+import itertools
+import re
+import shutil
+
+import pytest
+from host import BUILD, SOURCE
+from network import DNS64, PAGE, WEB, Network
+
+PACKAGES = ["pref64-preload", "pref64", "libnss-pref64"]
+FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload"]
+
+
+def files(client):
+    return [client.read(path) if client.path(path).exists() else None for path in FILES]
+
+
+@pytest.fixture
+def bare():
+    """A network whose client has the packages at hand, and nothing of pref64 installed."""
+    with Network(installed=False) as network:
+        for package in BUILD.glob("*.deb"):
+            shutil.copy(package, network.client.scratch)
+        yield network
+
+
+def dpkg(client, arguments):
+    result = client.sh(f"dpkg --no-triggers {arguments}")
+    assert "cannot be preloaded" not in result.stderr
+
+
+def does_the_main_job(net):
+    net.start_nat64()
+    net.start_bind()
+    net.start_web()
+    net.client.configure(f"server = {DNS64}")
+    net.client.pref64("refresh")
+    assert net.client.run("getent", "ahosts", WEB).stdout.startswith("2001:db8:64::c000:201")
+    assert net.client.run("curl", "-sS", WEB, "www.test").stdout == PAGE * 2
+    net.client.pref64("doctor", WEB)
+
+
+def test_the_packages_are_clean_under_lintian(bare):
+    assert bare.client.sh("lintian --allow-root --fail-on error,warning *.deb").stdout == ""
+
+
+def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
+    client = bare.client
+    dpkg(client, "-i *.deb")
+    does_the_main_job(bare)
+    installed = files(client)
+    assert installed[0].endswith("hosts:   pref64 [!UNAVAIL=return] files dns\n")
+    dpkg(client, "-i *.deb")
+    assert files(client) == installed
+    client.pref64("disable")
+    dpkg(client, "-i *.deb")
+    assert "pref64" not in str(files(client))
+
+
+def test_an_upgrade_keeps_the_entry_and_the_cache(bare):
+    client = bare.client
+    dpkg(client, "-i *.deb")
+    client.configure("prefix = 64:ff9b::/96")
+    client.pref64("refresh")
+    installed = files(client)
+    client.sh("""mkdir next; for deb in *.deb; do
+                 dpkg-deb -R $deb tree; sed -i 's/^Version: .*/&.1/' tree/DEBIAN/control
+                 dpkg-deb -Znone -b tree next; rm -r tree; done""")
+    dpkg(client, "-i next/*.deb")
+    assert files(client) == installed and client.addresses(WEB)[0] == "64:ff9b::c000:201"
+
+
+@pytest.mark.parametrize("order", itertools.permutations(PACKAGES), ids=" ".join)
+def test_removal_in_any_order_leaves_both_files_as_they_were(bare, order):
+    client = bare.client
+    if order[0] != "pref64-preload":
+        client.write("/etc/ld.so.preload", "libm.so.6\n")
+    before = files(client)
+    dpkg(client, "-i *.deb")
+    for package in order:
+        dpkg(client, f"--force-depends -r {package}")
+        assert client.run("true").stderr == ""
+    assert files(client) == before
+    dpkg(client, "--purge " + " ".join(order))
+    assert files(client) == before
+    assert client.sh("find /etc /run /var/lib/pref64* -name '*pref64*' || true").stdout == ""
+
+
+def test_removing_the_libraries_takes_out_what_enable_put_in(bare):
+    client = bare.client
+    before = files(client)
+    dpkg(client, "-i pref64_*.deb libnss*.deb")
+    assert files(client)[1] is None
+    client.pref64("enable")
+    dpkg(client, "-r libnss-pref64")
+    assert files(client) == before
+
+
+def test_make_install_and_enable_do_the_main_job_at_the_default_prefix(bare):
+    client = bare.client
+    make = ["make", "-sj2", "-C", SOURCE, f"B={client.scratch}/build"]
+    before = files(client)
+    client.run(*make, "install", timeout=600)
+    assert files(client) == before
+    client.write("/etc/apparmor.d/abstractions/base", "")
+    assert "AppArmor" in client.pref64("enable").stderr
+    does_the_main_job(bare)
+    assert "disable" in client.run(*make, "uninstall", status=2).stderr
+    client.pref64("disable")
+    client.run(*make, "uninstall")
+    assert client.sh("find /usr/local -type f -path '*pref64*'").stdout == ""
+
+
+def test_the_units_are_valid_and_well_confined(client):
+    folder = "/usr/lib/systemd/system"
+    client.sh(f"systemd-analyze verify --man=no {folder}/pref64*")
+    for unit in ("pref64", "pref64-watch", "pref64-hooks"):
+        client.run("systemd-analyze", "security", "--offline=yes", "--threshold=25",
+                   f"{folder}/{unit}.service")
+
+
+def test_the_example_the_manual_and_the_completion_cover_everything(client):
+    keys = re.findall(r'{"([a-z0-9-]+)", KEY_', (SOURCE / "helper/config_keys.c").read_text())
+    example = client.read("/usr/share/doc/pref64/examples/pref64.conf")
+    example = re.findall(r"^#(\w.*)", example, re.M)
+    assert sorted(line.split()[0] for line in example) == sorted(keys)
+    client.configure(*(line for line in example if not line.startswith("check-server")))
+    client.pref64("refresh")
+    manual = client.read("/usr/share/man/man5/pref64.conf.5")
+    assert [key for key in keys if f".It Ic {key} " not in manual] == []
+    commands = re.findall(r"^  (\w+)", client.pref64("--help").stdout, re.M)
+    manual = client.read("/usr/share/man/man8/pref64.8")
+    assert [command for command in commands if f".It Cm {command}" not in manual] == []
+    offered = client.run("bash", "-c", ". /usr/share/bash-completion/completions/pref64;"
+                         "COMP_WORDS=(pref64 ''); COMP_CWORD=1; _pref64; echo ${COMPREPLY[*]}")
+    assert offered.stdout.split() == commands + ["--help", "--version"]
+
+
+@pytest.mark.parametrize("source", ["", "__attribute__((constructor)) void f() { *(char*)0 = 0; }"],
+                         ids=["empty", "crashing"])
+def test_enable_refuses_a_shim_that_no_program_starts_with(client, source):
+    before = files(client)
+    client.sh('shim=$(echo /usr/lib/*/libpref64-shim.so); rm $shim; : >$shim;'
+              '[ -z "$CODE" ] || echo "$CODE" | gcc -shared -xc -o $shim -', env={"CODE": source})
+    assert "nothing was changed" in client.pref64("enable", status=1).stderr
+    assert files(client) == before
+
+
+@pytest.mark.parametrize("change, word", [
+    ("mkdir /usr/lib/arm; cd /usr/lib; : >arm/ld.so; ln -s arm/ld.so ld-linux.so.3", "lib/arm/"),
+    ("mkdir -p /var/lib/snapd/snaps; : >/var/lib/snapd/snaps/core.snap", "snaps"),
+])
+def test_enable_warns_of_programs_that_would_print_loader_errors(client, change, word):
+    client.sh(change)
+    warning, = [line for line in client.pref64("enable").stderr.splitlines() if word in line]
+    assert "--no-preload" in warning
+
+
+@pytest.mark.parametrize("fault", ["error=ENOSPC", "signal=KILL"])
+def test_a_full_disk_or_a_kill_leaves_both_files_whole(client, fault):
+    client.write("/etc/ld.so.preload", "libm.so.6\n")
+    before = files(client)
+    client.pref64("enable")
+    after = files(client)
+    outcomes = []
+    for call, nth in itertools.product(["write", "fsync", "/rename"], [1, 2, 3]):
+        client.pref64("disable")
+        assert files(client) == before
+        result = client.run("strace", "-o/dev/null", f"-einject={call}:{fault}:when={nth}",
+                            "pref64", "enable", status=None)
+        outcomes.append([before, [after[0], before[1]], after].index(files(client)))
+        assert result.returncode != 0 or files(client) == after
+    assert set(outcomes) == {0, 1, 2}

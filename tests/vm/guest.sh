@@ -1,0 +1,206 @@
+#!/bin/bash
+# The test inside the virtual machine, which is the IPv6-only client. It spans one reboot.
+set -u
+cd /lab || exit
+prefix=2001:db8:64::/96
+made=2001:db8:64::c000:201
+units=(pref64.service pref64-watch.service pref64-hooks.service)
+
+check() {
+    local name=$1
+    shift
+    if "$@" >output 2>&1; then
+        echo "ok: $name" | tee -a results
+    else
+        echo "FAILED: $name" | tee -a results
+        sed 's/^/    /' output
+        journalctl -n 12 --no-pager -o cat | sed 's/^/    journal: /'
+    fi
+}
+
+eventually() {
+    for _ in $(seq 90); do
+        "$@" && return
+        sleep 1
+    done
+    return 1
+}
+
+router() { ip netns exec router "$@"; }
+prints() {
+    local said
+    said=$("${@:2}" 2>&1)
+    grep -q -- "$1" <<<"$said" || { echo "$said" >&2 && false; }
+}
+lacks() { ! prints "$@"; }
+synthesized() { prints "^$made " "$@" ahosts 192.0.2.1; }
+fetches() { prints Hello curl -sSm20 "http://$1/"; }
+discoveries() { grep -c 'query: ipv4only.arpa IN AAAA' named.log; }
+logged() { journalctl -qb -u pref64.service -u pref64-watch.service -u pref64.timer | wc -l; }
+
+serve_dns() {
+    [ ! -e named.pid ] || kill "$(cat named.pid)" 2>/dev/null
+    sleep 2
+    sed "s/^ipv4only.arpa. */&$1 /" root.zone >zone
+    router ./named -g -n1 -c named.conf 2>>named.log &
+    eventually prints c000:aa dig +short +tries=1 @2001:db8:1::64 ipv4only.arpa AAAA >/dev/null 2>&1
+}
+
+build_network() {
+    ip netns add router
+    ip netns add server
+    ip link add eth0 type veth peer name lan netns router
+    router ip link add wan type veth peer name eth0 netns server
+    router sh -c 'cd /proc/sys/net; echo 1 >ipv4/ip_forward; echo 1 >ipv6/conf/all/forwarding
+                  echo 0 >ipv6/conf/lan/accept_dad'
+    printf 'tun-device nat\nipv4-addr 192.168.255.1\nprefix %s\ndynamic-pool 192.168.255.0/24\n' \
+        $prefix >tayga.conf
+    router tayga -c tayga.conf --mktun >/dev/null
+    printf 'link set %s up\n' lo lan wan nat | router ip -batch -
+    printf 'addr add 2001:db8:1::%s/64 dev lan\n' 1 53 64 | router ip -batch -
+    printf 'route add %s dev nat\n' $prefix 192.168.255.0/24 | router ip -batch -
+    router ip addr add 192.0.2.254/24 dev wan
+    router tayga -c /lab/tayga.conf
+    printf '%s\n' 'link set eth0 up' 'addr add 192.0.2.1/24 dev eth0' \
+        'route add default via 192.0.2.254' | ip -n server -batch -
+    echo Hello >index.html
+    ip netns exec server busybox httpd -p 192.0.2.1:80 -h /lab
+    printf '%s\n' 'link set eth0 up' 'addr add 2001:db8:1::2/64 dev eth0 nodad' \
+        'route add default via 2001:db8:1::1' | ip -6 -batch -
+    cp /usr/sbin/named . # A copy, to which BIND's AppArmor profile does not apply.
+    rm -f named.pid
+    cat >named.conf <<END
+options { directory "/lab"; pid-file "named.pid"; listen-on { none; }; querylog yes;
+    listen-on-v6 { 2001:db8:1::53; 2001:db8:1::64; }; allow-recursion { any; };
+    dnssec-validation no; empty-zones-enable no; ipv4only-enable no; notify no; };
+controls { };
+view dns64 { match-destinations { 2001:db8:1::64; }; dns64 $prefix { };
+    zone "." { type primary; file "zone"; }; };
+view plain { zone "." { type primary; file "zone"; }; };
+END
+}
+
+# A Router Advertisement with PREF64 for 2001:db8:65::/96, and a lifetime given as two bytes.
+advertise() {
+    local zeros='\0\0\0\0\0\0'
+    printf '%b' "\x86\0\0\0$zeros$zeros\x26\x02$1\x20\x01\x0d\xb8\0\x65$zeros" >advert
+    router socat -u OPEN:advert 'IP6-SENDTO:[ff02::1]:58,so-bindtodevice=lan,setsockopt-int=41:18:255'
+}
+
+# No gap while DNS is asked this many more times.
+no_gap() {
+    local until=$(($(discoveries) + $1)) deadline=$((SECONDS + 240))
+    while [ "$(discoveries)" -lt $until ]; do
+        [ $SECONDS -lt $deadline ] && synthesized getent || return
+        sleep 0.5
+    done
+}
+
+runs_without_root() {
+    local status
+    status=/proc/$(systemctl show -P MainPID "$1")/status
+    lacks '^Uid:.0' cat "$status" && prints 'CapPrm:.0*$' cat "$status"
+}
+
+confined_program_works() {
+    cp /usr/bin/curl confined
+    echo 'include <tunables/global>
+          /lab/confined { include <abstractions/base>
+                          include <abstractions/nameservice>
+                          include <abstractions/openssl>
+                          /lab/confined mr, }' | apparmor_parser -r || return
+    prints /lab/confined cat /sys/kernel/security/apparmor/profiles &&
+        [ "$(./confined -qsS http://192.0.2.1/ http://www.test/ 2>&1)" = $'Hello\nHello' ] &&
+        lacks 'DENIED.*\(pref64\|/proc/\)' dmesg
+}
+
+ssh_works() {
+    ssh-keygen -qt ed25519 -N '' -f key && install -D key.pub /root/.ssh/authorized_keys &&
+        systemctl start ssh &&
+        prints libpref64-shim cat "/proc/$(systemctl show -P MainPID ssh)/maps" &&
+        synthesized ssh -i key -oStrictHostKeyChecking=no ::1 getent
+}
+
+first_boot() {
+    rm -f /etc/resolv.conf
+    echo 'nameserver 2001:db8:1::64' >/etc/resolv.conf
+    cp /etc/nsswitch.conf nsswitch.before
+    serve_dns 20
+    check "nothing is synthesized before" lacks $made getent ahosts 192.0.2.1
+    check "the packages install" dpkg -i ./*.deb
+    check "a literal works with no further step" eventually synthesized getent
+    check "curl fetches by literal" fetches 192.0.2.1
+    for unit in "${units[@]}"; do
+        check "$unit scores 2.5 or better" systemd-analyze security --threshold=25 "$unit"
+        tail -n 1 output | sed 's/^[^A-Z]*/    /'
+    done
+    check "watch runs without root or capabilities" runs_without_root pref64-watch.service
+
+    systemctl stop pref64-watch.service
+    systemctl start pref64.service
+    sleep 3
+    local lines
+    lines=$(logged)
+    check "the timer's service runs without root" runs_without_root pref64.service
+    check "the timer alone leaves no gap at a TTL of 20 s" no_gap 4
+    check "nothing is logged while nothing changes" test "$(logged)" = "$lines"
+    serve_dns 90
+    no_gap 1 2>/dev/null
+    check "the service leaves at a TTL of 90 s" eventually lacks '^active' systemctl is-active pref64
+    lines=$(logged)
+    check "the timer brings it back, with no gap" no_gap 1
+    check "a tick of the timer logs nothing" test "$(logged)" = "$lines"
+    systemctl reboot
+}
+
+second_boot() {
+    serve_dns 300
+    check "after a reboot the units run" systemctl is-active pref64-watch.service pref64.timer
+    check "and find the prefix" eventually synthesized getent
+    check "doctor is content" pref64 doctor 192.0.2.1
+    sed 's/^/    /' output
+    check "sudo works with the shim" synthesized sudo -u nobody getent
+    echo 'nobody ALL=NOPASSWD: ALL' >/etc/sudoers.d/lab
+    check "so does setuid sudo, with no loader error" test "$(setpriv --reuid=65534 \
+        --regid=65534 --clear-groups sudo id -u 2>&1)" = 0
+    check "sshd works with the shim" ssh_works
+
+    echo 'nameserver 2001:db8:1::53' >/etc/resolv.conf
+    systemctl start systemd-resolved
+    resolvectl dns eth0 2001:db8:1::64
+    check "the link's resolver is found through resolved" eventually \
+        prints '::64 has DNS64' pref64 status
+    echo 'server = 2001:db8:1::64' >/etc/pref64.conf
+    resolvectl dns eth0 2001:db8:1::53
+    check "a name is synthesized over resolved" eventually prints "^$made " getent ahosts www.test
+    check "a confined program reaches a literal and a name" confined_program_works
+
+    systemctl start nscd
+    mkdir -p /etc/pref64/hooks.d
+    install /usr/share/doc/pref64/examples/unbound-dns64 /etc/pref64/hooks.d
+    printf 'server:\n local-zone: "test." nodefault\n domain-insecure: "."\n%s\n' \
+        'forward-zone: name: "." forward-addr: 2001:db8:1::53' >/etc/unbound/unbound.conf.d/lab.conf
+    rm /etc/unbound/unbound.conf.d/root-auto-trust-anchor-file.conf
+    systemctl start unbound
+    check "a name is synthesized through nscd" fetches www.test
+    advertise '\x07\x08'
+    check "watch takes a Router Advertisement" eventually prints '65::c000:201' getent ahosts www.test
+    check "and logs it once" test "$(journalctl -qb -u pref64-watch | grep -c 'Using.*65::')" = 1
+    check "the hook points Unbound at it" eventually \
+        prints '65::c000:201' dig +short @::1 www.test AAAA
+    check "nscd was flushed and the hook ran" lacks failed systemctl is-failed pref64-hooks.service
+    advertise '\0\0'
+    check "and its withdrawal" eventually prints "^$made " getent ahosts www.test
+
+    systemctl stop nscd
+    check "the packages purge" dpkg --purge pref64-preload pref64 libnss-pref64
+    check "nsswitch.conf is as it was" cmp nsswitch.before /etc/nsswitch.conf
+    check "ld.so.preload and the cache are gone" test ! -e /etc/ld.so.preload -a ! -e /run/pref64
+    check "no unit is left" lacks 'pref64.* active' systemctl list-units --all
+    check "glibc answers by itself" lacks $made getent ahosts 192.0.2.1
+    echo "vm: $(grep -c ^ok results) passed, $(grep -c ^FAILED results) failed"
+    systemctl poweroff
+}
+
+build_network
+if [ -e results ]; then second_boot; else first_boot; fi
