@@ -23,6 +23,11 @@ static bool in_blocks(const struct block *blocks, size_t count, struct in_addr v
     return false;
 }
 
+bool rule_is_special(struct in_addr v4)
+{
+    return in_blocks(special, COUNT(special), v4);
+}
+
 static const struct mapping *longest_map(const struct cache *cache, struct in_addr v4)
 {
     const struct mapping *best = NULL;
@@ -79,7 +84,7 @@ static enum verdict route_verdict(const struct cache *cache, enum route route)
 
 enum verdict rule_address(const struct cache *cache, struct in_addr v4, route_function *route)
 {
-    if (in_blocks(special, COUNT(special), v4))
+    if (rule_is_special(v4))
         return VERDICT_SPECIAL;
     if (cache->prefix_count == 0 && !longest_map(cache, v4))
         return VERDICT_NO_PREFIX;
@@ -189,7 +194,7 @@ bool rule_reverse(const struct cache *cache, const struct in6_addr *address, str
 {
     struct origin origin;
     /* A peer must not be able to pass for localhost by its choice of source address. */
-    if (!rule_recognize(cache, address, &origin) || in_blocks(special, COUNT(special), origin.v4))
+    if (!rule_recognize(cache, address, &origin) || rule_is_special(origin.v4))
         return false;
     *v4 = origin.v4;
     return true;

@@ -16,6 +16,9 @@ enum verdict {
     VERDICT_HAS_AAAA,      /* Rule 4 */
 };
 
+/* Whether no NAT64 can stand for the address, as with loopback. */
+bool rule_is_special(struct in_addr v4);
+
 /* Rules 1 to 3. route is called only if nothing cheaper decides. */
 enum verdict rule_address(const struct cache *cache, struct in_addr v4, route_function *route);
 

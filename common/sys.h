@@ -54,3 +54,10 @@ static inline int sys_setsockopt(int fd, int level, int name, const void *value,
 {
     return (int)syscall(SYS_setsockopt, fd, level, name, value, size);
 }
+
+/* For less than a second. */
+static inline void sys_sleep(long microseconds)
+{
+    long time[] = {0, microseconds * 1000};
+    syscall(SYS_ppoll, NULL, 0, time, NULL, 0);
+}

@@ -1,6 +1,7 @@
 /* The syntax of the configuration file. config_keys.c has the keys. */
 #include "helper/config.h"
 
+#include "common/tables.h"
 #include "helper/config_keys.h"
 
 #include <bsd/string.h>
@@ -134,7 +135,6 @@ bool config_parse(struct config *config, const struct bytes *text, struct fault 
     config->ignored_domains.count = config->ignored_domains.size = 0;
     config->trusted_domains.count = config->trusted_domains.size = 0;
     config->enabled = true;
-    strlcpy(config->trust_anchor, ROOT_KEY_PATH, sizeof config->trust_anchor);
     strlcpy(config->discovery_name, WELL_KNOWN_NAME, sizeof config->discovery_name);
     if (!bytes_are_text(text, fault))
         return false;
@@ -149,6 +149,8 @@ bool config_parse(struct config *config, const struct bytes *text, struct fault 
         good = parse_line(&parser, strsep(&rest, "\n"));
     }
     bytes_free(&copy);
+    if (config->trust_anchor[0] == '\0')
+        strlcpy(config->trust_anchor, ROOT_KEY_PATH, sizeof config->trust_anchor);
     if (config->source_count == 0)
         for (enum source source = SOURCE_SET; source < SOURCE_COUNT; source++)
             config->sources[config->source_count++] = source;
@@ -167,6 +169,14 @@ bool config_uses(const struct config *config, enum source source)
 {
     return config->enabled && config->prefix_count == 0 &&
            config_rank(config, source) < SOURCE_COUNT;
+}
+
+uint64_t config_trust_fingerprint(const struct config *config)
+{
+    uint64_t print = tables_checksum(config->trust_anchor, sizeof config->trust_anchor);
+    for (size_t i = 0; i < config->trusted_domains.size; i++)
+        print = print * 257 + (uint8_t)config->trusted_domains.names[i];
+    return print;
 }
 
 struct cache config_as_cache(const struct config *config)

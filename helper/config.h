@@ -63,5 +63,8 @@ bool config_uses(const struct config *config, enum source source);
 /* 0 for the best source; SOURCE_COUNT for one that is not listed. */
 size_t config_rank(const struct config *config, enum source source);
 
+/* Changes with whatever a DNSSEC verdict rests on. */
+uint64_t config_trust_fingerprint(const struct config *config);
+
 /* The settings that the libraries need, as a cache with no prefix yet. */
 struct cache config_as_cache(const struct config *config);

@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "helper/discovery/hearing.h"
+#include "helper/discovery/schedule.h"
 #include "helper/discovery/solicit.h"
 #include "helper/hooks.h"
 #include "helper/jobs.h"
@@ -107,9 +108,10 @@ static uint64_t survey_time(const struct engine *engine)
 static uint64_t inquiry_time(const struct engine *engine, const struct inquiry *inquiry)
 {
     const struct world *world = engine->world;
-    if (jobs_running(&engine->jobs, JOB_INQUIRY, inquiry->link) ||
-        jobs_running(&engine->jobs, JOB_SURVEY, 0))
+    if (jobs_running(&engine->jobs, JOB_INQUIRY, inquiry->link))
         return NEVER;
+    if (jobs_running(&engine->jobs, JOB_SURVEY, 0))
+        return inquiry->due + SURVEY_INTERVAL;
     const uint64_t solicited = solicit_unanswered(&world->state);
     const bool waits = solicited && inquiry->link == 0 && inquiry->outcome == OUTCOME_NOT_ASKED &&
                        world->config.server_count == 0;
@@ -162,14 +164,30 @@ static uint64_t answer_deadline(const struct engine *engine)
     return solicited + (state->offers.count > 0 ? PROMPT_ANSWER : LATE_ANSWER);
 }
 
+/* With no `watch` to hear a prefix renewed, a lingering run looks again shortly before it ends. */
+static uint64_t lead_time(const struct engine *engine)
+{
+    const struct world *world = engine->world;
+    uint64_t next = NEVER;
+    FOR_EACH (offer, world->state.offers)
+        if (engine->mode.linger && !world->watched && offer->source != SOURCE_DNS &&
+            offer->expires != NEVER && offer->expires > world->now + REFRESH_LEAD)
+            next = MIN(next, offer->expires - REFRESH_LEAD);
+    return next;
+}
+
 static bool is_finished(const struct engine *engine)
 {
     const struct world *world = engine->world;
     if (engine->mode.watch || engine->dirty || engine->jobs.running.count > 0 ||
-        answer_deadline(engine) > world->now)
+        answer_deadline(engine) > world->now ||
+        lead_time(engine) <= world->now + engine->mode.linger)
         return false;
+    /* An inquiry that has just been restarted is worth the moment that it must wait. */
     FOR_EACH (inquiry, world->state.inquiries)
-        if (inquiry->due <= world->now + engine->mode.linger && !has_had_its_turn(engine, inquiry))
+        if (inquiry->due <=
+                world->now + MAX(engine->mode.linger, inquiry->failures ? 0 : SHORTEST_RETRY) &&
+            !has_had_its_turn(engine, inquiry))
             return false;
     return true;
 }
@@ -188,7 +206,7 @@ static uint64_t next_transaction(const struct engine *engine)
         next = MIN(next, offer->expires);
     FOR_EACH (resolver, world->state.resolvers)
         next = MIN(next, resolver->expires);
-    return MAX(next, engine->not_before);
+    return MAX(MIN(next, lead_time(engine)), engine->not_before);
 }
 
 static void fail(struct engine *engine)
@@ -276,6 +294,9 @@ static bool set_up(struct engine *engine)
     engine->jobs.echo_fd = echo_open();
     if (!privilege_drop_for_store() || !store_open())
         return false;
+    if (engine->mode.watch && geteuid() == 0)
+        complain("there is no user " SERVICE_USER ", so this runs as root, without capabilities; "
+                 "make it with 'useradd --system " SERVICE_USER "'");
     if (engine->mode.watch && !store_lease(LEASE_WATCH, false)) {
         complain("another 'pref64 watch' is running, and one is enough");
         return false;
@@ -295,7 +316,7 @@ static void loop(struct engine *engine)
     while (!engine->stopping) {
         if (next_transaction(engine) <= clock_now()) {
             /* A lingering run has no monitor, so it reads the file whenever it wakes. */
-            if (engine->mode.linger && engine->config_good)
+            if (engine->mode.linger)
                 engine->config_due = 0;
             engine->failed = false;
             if (!transact(engine) || !start_jobs(engine))

@@ -3,35 +3,53 @@
 #include "common/clock.h"
 #include "helper/discovery/schedule.h"
 
+#include <sys/param.h>
+
 /* The two clocks are not read at the same instant. */
 #define SHORTEST_SLEEP 500
 
-static bool same_attachment(const struct link_record *record, const struct link *link)
+/* Time for a router to repeat a prefix: to one solicitation, and after a resume to three. */
+#define DOUBT SECONDS(5)
+#define DOUBT_AFTER_RESUME SECONDS(13)
+
+static void resolicit(struct link_record *record)
 {
-    return link && link->attachment == record->attachment;
+    record->heard = false;
+    record->solicitations = 0;
 }
 
-/* A link can move to another network without losing its carrier, and then loses its subnet. */
-static bool same_network(const struct link_record *record, const struct link *link)
+/* The link may be on another network, so what its routers said ends soon unless they say it again.
+ */
+static void doubt(struct state *state, struct link_record *record, uint64_t until)
 {
-    if (!same_attachment(record, link))
-        return false;
-    FOR_EACH (subnet, link->subnets)
-        if (*subnet == record->subnet)
-            return true;
-    return record->subnet == 0;
+    resolicit(record);
+    FOR_EACH (offer, state->offers)
+        if (offer->source == SOURCE_RA && offer->ifindex == record->ifindex)
+            offer->expires = MIN(offer->expires, until);
+    FOR_EACH (resolver, state->resolvers)
+        if (resolver->origin == RESOLVER_FROM_RA && resolver->ifindex == record->ifindex)
+            resolver->expires = MIN(resolver->expires, until);
 }
 
-static void forget(struct state *state, uint32_t ifindex, bool keep_set)
+static void forget(struct state *state, uint32_t ifindex)
 {
-    REMOVE_IF(offer, state->offers,
-              offer->ifindex == ifindex && !(keep_set && offer->source == SOURCE_SET));
-    REMOVE_IF(resolver, state->resolvers,
-              resolver->ifindex == ifindex && !(keep_set && resolver->origin != RESOLVER_FROM_RA));
+    REMOVE_IF(offer, state->offers, offer->ifindex == ifindex);
+    REMOVE_IF(resolver, state->resolvers, resolver->ifindex == ifindex);
     REMOVE_IF(check, state->checks, check->ifindex == ifindex);
     FOR_EACH (inquiry, state->inquiries)
         if (inquiry->link == ifindex)
             inquiry->fingerprint = 0;
+}
+
+/* A link can move to another network without losing its carrier, and then loses its subnet. */
+static void follow_subnet(struct world *world, struct link_record *record, const struct link *link)
+{
+    FOR_EACH (subnet, link->subnets)
+        if (*subnet == record->subnet)
+            return;
+    if (record->subnet != 0)
+        doubt(&world->state, record, world->now + (link->subnets.count > 0 ? DOUBT : 0));
+    record->subnet = link->subnets.count > 0 ? link->subnets.at[0] : 0;
 }
 
 static void follow_links(struct world *world)
@@ -39,9 +57,8 @@ static void follow_links(struct world *world)
     struct state *state = &world->state;
     FOR_EACH (record, state->links) {
         const struct link *link = network_link(&world->network, record->ifindex);
-        if (!same_network(record, link)) {
-            /* Whoever ran `pref64 set` manages the addresses too, and runs it again if need be. */
-            forget(state, record->ifindex, same_attachment(record, link));
+        if (!link || link->attachment != record->attachment) {
+            forget(state, record->ifindex);
             record->ifindex = 0;
         }
     }
@@ -51,15 +68,9 @@ static void follow_links(struct world *world)
         if (!record && (record = APPEND(state->links)))
             *record =
                 (struct link_record){.ifindex = link->ifindex, .attachment = link->attachment};
-        if (record && record->subnet == 0 && link->subnets.count > 0)
-            record->subnet = link->subnets.at[0];
+        if (record)
+            follow_subnet(world, record, link);
     }
-}
-
-static void resolicit(struct link_record *record)
-{
-    record->heard = false;
-    record->solicitations = 0;
 }
 
 void reconcile_resolicit(struct state *state)
@@ -72,9 +83,12 @@ static void expire(struct world *world)
 {
     struct state *state = &world->state;
     FOR_EACH (offer, state->offers) {
-        /* Nobody may have been listening when the router renewed it, so we know nothing again. */
+        /* With nobody listening for its renewal, ask once more shortly before it ends. */
         struct link_record *record = state_link(state, offer->ifindex);
-        if (offer->expires <= world->now && offer->source == SOURCE_RA && record && !world->watched)
+        if (offer->source == SOURCE_RA && record && !world->watched &&
+            offer->expires <= world->now + REFRESH_LEAD &&
+            (offer->expires <= world->now || record->solicited + REFRESH_LEAD < offer->expires) &&
+            record->heard)
             resolicit(record);
     }
     REMOVE_IF(offer, state->offers, offer->expires <= world->now);
@@ -93,7 +107,8 @@ static void notice_resume(struct world *world)
     state->slept.at[0] = world->slept;
     if (!known)
         return;
-    reconcile_resolicit(state);
+    FOR_EACH (record, state->links)
+        doubt(state, record, world->now + DOUBT_AFTER_RESUME);
     FOR_EACH (inquiry, state->inquiries)
         schedule_restart(inquiry, world->now);
     FOR_EACH (check, state->checks)

@@ -28,13 +28,14 @@ static struct choice assess(struct world *world, const struct offer *offer)
 /* Choices are made best source first, so whatever outranks this one is in the list already. */
 static bool is_outranked(const struct state *state, const struct choice *choice)
 {
+    const bool flooded = state_is_flooded(state, &choice->offer);
     size_t in_use = 0;
     FOR_EACH (earlier, state->choices) {
         if (earlier->standing != STANDING_IN_USE)
             continue;
         if (++in_use == MAX_PREFIXES ||
             prefix_equal(&earlier->offer.prefix, &choice->offer.prefix) ||
-            (earlier->offer.ifindex == choice->offer.ifindex &&
+            (!flooded && earlier->offer.ifindex == choice->offer.ifindex &&
              earlier->offer.source != choice->offer.source))
             return true;
     }
@@ -52,13 +53,14 @@ static void consider(struct world *world, const struct offer *offer)
 }
 
 /* By interface, so that the order does not depend on which was refreshed last. */
-static void consider_source(struct world *world, enum source source)
+static void consider_source(struct world *world, enum source source, bool flooded)
 {
     for (size_t i = 0; i <= world->network.links.count; i++) {
         const uint32_t ifindex =
             i < world->network.links.count ? world->network.links.at[i].ifindex : 0;
         FOR_EACH (offer, world->state.offers)
-            if (offer->source == source && offer->ifindex == ifindex)
+            if (offer->source == source && offer->ifindex == ifindex &&
+                state_is_flooded(&world->state, offer) == flooded)
                 consider(world, offer);
     }
 }
@@ -102,7 +104,10 @@ void selection_choose(struct world *world)
         consider(world, &(struct offer){.expires = NEVER, .prefix = config->prefixes[i]});
     for (size_t i = 0; i < config->source_count; i++)
         if (config_uses(config, config->sources[i]))
-            consider_source(world, config->sources[i]);
+            consider_source(world, config->sources[i], false);
+    /* A flood may hide the true prefix, so it is used; but last, and in place of nothing. */
+    if (config_uses(config, SOURCE_RA))
+        consider_source(world, SOURCE_RA, true);
     hold_back_unrouted(&world->state);
     sort_by_tier(&world->state);
 }

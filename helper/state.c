@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
-
 /* The type of each list's table. Type 1 is the settings, with their final NUL. */
 #define LISTS(X)                                                                                   \
     X(2, offers) X(3, inquiries) X(4, choices) X(5, links) X(6, resolvers) X(7, checks) X(8, slept)
@@ -134,6 +132,14 @@ struct check *state_check(struct state *state, const struct offer *offer)
         if (check_is_for(check, offer))
             return check;
     return NULL;
+}
+
+bool state_is_flooded(const struct state *state, const struct offer *offer)
+{
+    size_t count = 0;
+    FOR_EACH (other, state->offers)
+        count += other->source == SOURCE_RA && other->ifindex == offer->ifindex;
+    return offer->source == SOURCE_RA && count >= MAX_ADVERTISED_PREFIXES;
 }
 
 uint64_t state_next_inquiry(const struct state *state)

@@ -8,11 +8,13 @@
 #include "helper/list.h"
 
 #define STATE_PATH RUN_DIR "/state"
+#define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
 #define STATE_MAX_SIZE (2 * CONFIG_MAX_SIZE)
 #define MAX_OFFERS 256
 #define MAX_INQUIRIES 32
 #define MAX_LINKS 4096
 #define MAX_RESOLVERS 128
+#define MAX_ADVERTISED_PREFIXES 8 /* For each link. */
 
 enum validation {
     VALIDATION_NOT_TRIED,
@@ -153,5 +155,8 @@ struct inquiry *state_inquiry(struct state *state, uint32_t link);
 struct link_record *state_link(struct state *state, uint32_t ifindex);
 struct check *state_check(struct state *state, const struct offer *offer);
 bool check_is_for(const struct check *check, const struct offer *offer);
+/* Whether the offer is an advertised one on a link that has used up its places, as no honest one
+ * does. */
+bool state_is_flooded(const struct state *state, const struct offer *offer);
 /* When the next DNS query is due, or NEVER. */
 uint64_t state_next_inquiry(const struct state *state);

@@ -126,24 +126,32 @@ bool store_begin(struct world *world)
 
 bool store_apply_config(struct world *world)
 {
+    static struct text last_complaint; /* A lingering run reads the file each time that it wakes. */
     struct state *state = &world->state;
+    const uint64_t trust = config_trust_fingerprint(&world->config);
     struct bytes text;
     struct fault fault;
-    if (file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) &&
-        config_parse(&world->config, &text, &fault)) {
+    const bool good = file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) &&
+                      config_parse(&world->config, &text, &fault);
+    const struct text complaint = good ? text_format("%s", "") : fault_show(CONFIG_PATH, &fault);
+    if (good) {
         bytes_free(&state->settings);
         state->settings = bytes_copy(text.data, text.size);
         state->has_settings = true;
-        bytes_free(&text);
+        FOR_EACH (offer, state->offers)
+            if (trust != config_trust_fingerprint(&world->config))
+                offer->validation = VALIDATION_NOT_TRIED;
         plan_inquiries(world);
-        return true;
+    } else {
+        use_stored_settings(world);
     }
+    if (!good && strcmp(complaint.s, last_complaint.s) != 0)
+        complain("%s (%s)", complaint.s,
+                 state->has_settings ? "the last good settings stay in use"
+                                     : "nothing is synthesized until this is mended");
+    last_complaint = complaint;
     bytes_free(&text);
-    use_stored_settings(world);
-    complain("%s (%s)", fault_show(CONFIG_PATH, &fault).s,
-             state->has_settings ? "the last good settings stay in use"
-                                 : "nothing is synthesized until this is mended");
-    return false;
+    return good;
 }
 
 bool store_commit(struct world *world)

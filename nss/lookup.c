@@ -117,6 +117,11 @@ void lookup_ipv6_quickly(struct lookup *lookup, const char *name)
     const bool changed = apply_rule(name, AF_INET6, both, &lookup->result);
     if (!answer_found(both)) {
         fail_like(&lookup->ipv4, both);
+        /* A server that ignores A queries must not cost a name its AAAA records. */
+        if (both->h_error == TRY_AGAIN && upstream_lost_a_reply()) {
+            upstream_family(name, AF_INET6, &lookup->scratch, &lookup->upstream);
+            apply_rule(name, AF_INET6, &lookup->upstream, &lookup->result);
+        }
         return;
     }
     answer_begin_like(&lookup->ipv4, both);
@@ -135,8 +140,12 @@ void lookup_ipv6_quickly(struct lookup *lookup, const char *name)
 
 void lookup_ipv4_next(struct lookup *lookup, const char *name, bool fresh)
 {
+    char next[NS_MAXDNAME];
     if (!fresh)
         upstream_family(name, AF_INET, &lookup->scratch, &lookup->result);
+    else if (lookup->ipv4_search > 0 && answer_found(&lookup->result) &&
+             search_candidate(&_res, name, lookup->ipv4_search, next) == CANDIDATE_NONE)
+        answer_step_aside(&lookup->result); /* We cannot tell no A record from a failed query. */
     else if (lookup->ipv4_search > 0)
         search_further(lookup, name, AF_INET, lookup->ipv4_search);
     else

@@ -1,16 +1,37 @@
 #include "nss/upstream.h"
 
 #include <errno.h>
+#include <resolv.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define LARGEST_BUFFER ((size_t)64 * 1024 * 1024)
 
-static THREAD_LOCAL bool busy;
+/*
+ * The stack frame of the call that is under way, or 0. A plain flag would stay set for ever in a
+ * program that leaves a lookup by longjmp; its next lookup is not below that frame.
+ */
+static THREAD_LOCAL uintptr_t caller;
+
+#define THIS_FRAME ((uintptr_t)__builtin_frame_address(0))
 
 bool upstream_busy(void)
 {
-    return busy;
+#ifdef __hppa__ /* The one port whose stack grows upwards. */
+    const bool below = THIS_FRAME > caller;
+#else
+    const bool below = THIS_FRAME < caller;
+#endif
+    if (!below)
+        caller = 0;
+    return caller != 0;
+}
+
+bool upstream_lost_a_reply(void)
+{
+    /* The resolver turns this on, to ask one at a time, when only one of two replies comes.
+     * Which of the two fields it uses depends on the version. */
+    return (_res.options | _res._flags) & RES_SNGLKUP;
 }
 
 static void take_addrinfo(const struct addrinfo *list, const char *name, struct answer *answer)
@@ -34,9 +55,9 @@ void upstream_both(const char *name, struct answer *answer)
 {
     static const struct addrinfo hints = {.ai_flags = AI_CANONNAME, .ai_socktype = SOCK_STREAM};
     struct addrinfo *list = NULL;
-    busy = true;
+    caller = THIS_FRAME;
     const int error = getaddrinfo(name, NULL, &hints, &list);
-    busy = false;
+    caller = 0;
     switch (error) {
     case 0:
         take_addrinfo(list, name, answer);
@@ -87,12 +108,12 @@ static void ask_hostent(const char *name, int family, const struct in_addr *addr
         *scratch = malloc(size);
         if (!*scratch)
             return;
-        busy = true;
+        caller = THIS_FRAME;
         const int error =
             name ? gethostbyname2_r(name, family, &storage, *scratch, size, &host, &h_error)
                  : gethostbyaddr_r(address, sizeof *address, family, &storage, *scratch, size,
                                    &host, &h_error);
-        busy = false;
+        caller = 0;
         if (host)
             take_hostent(host, answer);
         else if (h_error != NETDB_INTERNAL)

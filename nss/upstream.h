@@ -12,6 +12,9 @@ bool upstream_busy(void);
 /* Both families in one round trip, with scopes but without aliases. */
 void upstream_both(const char *name, struct answer *answer);
 
+/* Whether a failure of that may be the failure of one family alone. */
+bool upstream_lost_a_reply(void);
+
 /* One family, with aliases. *scratch is heap memory that the caller frees, even if cancelled. */
 void upstream_family(const char *name, int family, void **scratch, struct answer *answer);
 void upstream_reverse(struct in_addr address, void **scratch, struct answer *answer);

@@ -23,7 +23,7 @@ AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo
 # For example: make test-lab TESTS='-k literal'
 TESTS =
 
-.PHONY: demo test lab test-lab test-vm quiet-deb compare check check-sanitized units stage lint
+.PHONY: demo test lab test-lab test-vm quiet-deb compare check check-sanitized units stage fuzz lint
 
 demo:
 	$(AS_ROOT)
@@ -91,12 +91,28 @@ units: $(UNIT_TESTS)
 		(cd $(B)/root && SOURCE=$(CURDIR) $$test); done
 
 # The shim's entry points stay out, or they would stand in for libc's in the tests.
-$(B)/product.a: $(filter-out %/main.o %/getaddrinfo.o %/hostent.o %/calls.o %/calls_in.o \
+$(B)/product.a: $(filter-out %/main.o %/sanitizer.o %/getaddrinfo.o %/hostent.o %/calls.o %/calls_in.o \
 		%/calls_out.o %/calls_about.o, \
 		$(call objects,common nss shim helper))
 	rm -f $@ && $(AR) qcs $@ $^
 $(B)/test_%: $(B)/obj/tests/unit/test_%.o $(B)/obj/tests/unit/support.o $(B)/product.a
 	$(CC) $(ALL_LDFLAGS) -o $@ $^ -lcmocka $(HELPER_LIBS)
+
+FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
+FUZZ_SECONDS = 300
+
+fuzz:
+	@tests/packages.sh install $(BUILD_PACKAGES) clang libclang-rt-dev python3-dnspython
+	@$(PYTHON) tests/fuzz/seeds.py $(B)/fuzz/corpus
+	@+$(SUBMAKE) -k B=$(B)/fuzz CC=clang VARIANT_FLAGS="$(SANITIZE) -fsanitize=fuzzer-no-link" \
+		$(FUZZERS:%=run-fuzzer/%)
+
+run-fuzzer/%: $(B)/fuzz_%
+	@$< -max_total_time=$(FUZZ_SECONDS) -timeout=5 -artifact_prefix=$(B)/$*- $(B)/corpus/$* \
+		>$(B)/$*.log 2>&1 || { tail -n 40 $(B)/$*.log; exit 1; }
+	@echo "$*: $$(tail -n 1 $(B)/$*.log)"
+$(B)/fuzz_%: $(B)/obj/tests/fuzz/%.o $(B)/product.a
+	$(CC) $(ALL_LDFLAGS) -fsanitize=fuzzer -o $@ $^ $(HELPER_LIBS)
 
 files = $(sort $(shell find $(2) -name '$(1)'))
 PRODUCT = common nss shim helper

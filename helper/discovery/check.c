@@ -12,6 +12,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#define DNS_BUDGET SECONDS(3) /* With a silent resolver, each prefix would add a timeout. */
 #define RECHECK SECONDS(3600)
 #define FIRST_RETRY SECONDS(15)
 #define LONGEST_RETRY SECONDS(300)
@@ -140,12 +141,13 @@ static void ping_all(int fd, struct checks *checks)
 
 void check_perform(const struct world *world, int echo_fd, struct checks *checks)
 {
+    const uint64_t deadline = clock_now() + DNS_BUDGET;
     bool dns_answers = true;
     FOR_EACH (check, *checks) {
         const struct choice *choice = choice_of(world, check);
         check->server.s_addr = INADDR_ANY;
-        /* Once it has been silent, each further prefix would only add another timeout. */
-        dns_answers = dns_answers && (!choice || find_server(world, &choice->offer, check));
+        dns_answers &=
+            clock_now() < deadline && (!choice || find_server(world, &choice->offer, check));
         check->reach = check->server.s_addr != INADDR_ANY ? REACH_FAILS : REACH_UNKNOWN;
     }
     ping_all(echo_fd, checks);

@@ -6,7 +6,6 @@
 
 #include "helper/discovery/advert.h"
 
-#define MAX_ADVERTISED_PREFIXES 8
 #define MAX_ADVERTISED_RESOLVERS 4
 #define MAX_NEW_FACTS 64
 

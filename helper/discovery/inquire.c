@@ -42,9 +42,14 @@ static void ask_server(const struct config *config, const struct server *server,
     if (config->validate != VALIDATE_REQUIRE || finding->outcome != OUTCOME_PREFIXES)
         return;
     validate_finding(config, finding);
-    FOR_EACH (offer, finding->offers)
-        if (offer->validation == VALIDATION_NO_ANSWER)
-            finding->outcome = OUTCOME_NO_ANSWER;
+    bool any_good = false;
+    bool any_unanswered = false;
+    FOR_EACH (offer, finding->offers) {
+        any_good |= offer->validation == VALIDATION_GOOD;
+        any_unanswered |= offer->validation == VALIDATION_NO_ANSWER;
+    }
+    if (any_unanswered && !any_good)
+        finding->outcome = OUTCOME_NO_ANSWER;
 }
 
 /* If the network or the settings have changed since it was asked, there is none. */
@@ -71,18 +76,20 @@ static bool store_finding(struct world *world, const struct inquiry *asked, stru
     struct inquiry *inquiry = still_current(state, asked);
     if (!inquiry)
         return store_commit(world);
-    /* Under `try` the prefix is used at once, and its last verdict stands until there is a new one.
-     */
+    const uint32_t ifindex = asked->link ? asked->link : network_interface_of(&finding->server);
     FOR_EACH (offer, finding->offers) {
+        /* A verdict stands until there is a new one. Under `try` the prefix is used before that. */
         const struct offer *old = stored_offer(state, asked->link, &offer->prefix);
-        if (old && world->config.validate == VALIDATE_TRY)
+        if (old &&
+            (world->config.validate == VALIDATE_TRY || offer->validation == VALIDATION_NO_ANSWER))
             offer->validation = old->validation;
+        /* What a resolver on this host says belongs to the interface that the prefix leaves by. */
+        offer->ifindex = ifindex ? ifindex : network_path_to_prefix(&offer->prefix).ifindex;
+        if (!state_link(state, offer->ifindex))
+            offer->ifindex = 0;
     }
-    uint32_t ifindex = asked->link ? asked->link : network_interface_of(&finding->server);
-    if (!state_link(state, ifindex))
-        ifindex = 0;
     const bool news = inquiry->outcome != finding->outcome && finding->outcome != OUTCOME_PREFIXES;
-    schedule_record(state, inquiry, finding, ifindex, world->now);
+    schedule_record(state, inquiry, finding, world->now);
     if (news)
         say("DNS: %s", inquiry_describe(inquiry).s);
     return store_commit(world);

@@ -44,7 +44,7 @@ static bool asked_for_a_link(const struct world *world, const struct server *ser
     struct servers servers;
     FOR_EACH (inquiry, world->state.inquiries) {
         link_servers(world, inquiry->link, &servers);
-        if (has_server(&servers, server))
+        if (has_server(&servers, server) && network_interface_of(server) == inquiry->link)
             return true;
     }
     return false;
@@ -71,14 +71,21 @@ void plan_servers_for_interface(const struct world *world, uint32_t ifindex,
         *servers = world->system_servers;
 }
 
+static bool leaves_by_own_interface(const struct offer *offer)
+{
+    return network_path_to_prefix(&offer->prefix).ifindex == offer->ifindex;
+}
+
 /* Whether a source that ranks above DNS has a prefix for the interface, or for 0 for any. */
 static bool has_better(const struct world *world, uint32_t ifindex)
 {
     FOR_EACH (offer, world->state.offers) {
-        if (config_rank(&world->config, offer->source) >= config_rank(&world->config, SOURCE_DNS))
+        /* With nobody listening for its renewal, DNS must be ready to take over. */
+        if (config_rank(&world->config, offer->source) >= config_rank(&world->config, SOURCE_DNS) ||
+            (!world->watched && offer->expires <= world->now + REFRESH_LEAD) ||
+            state_is_flooded(&world->state, offer))
             continue;
-        if (ifindex ? offer->ifindex == ifindex
-                    : network_path_to_prefix(&offer->prefix).ifindex == offer->ifindex)
+        if (ifindex ? offer->ifindex == ifindex : leaves_by_own_interface(offer))
             return true;
     }
     return false;
@@ -94,7 +101,8 @@ static bool served_by_own_resolvers(const struct state *state, uint32_t ifindex)
         if (inquiry->outcome == OUTCOME_NOT_ASKED)
             return true;
         FOR_EACH (offer, state->offers)
-            if (offer->source == SOURCE_DNS && offer->inquiry == inquiry->link)
+            if (offer->source == SOURCE_DNS && offer->inquiry == inquiry->link &&
+                (ifindex || leaves_by_own_interface(offer)))
                 return true;
     }
     return false;
@@ -106,15 +114,13 @@ static uint64_t fingerprint(const struct world *world, const struct servers *ser
     const struct config *config = &world->config;
     struct {
         struct server servers[MAX_SERVERS];
-        char name[DOMAIN_SIZE], anchor[ANCHOR_PATH_SIZE];
-        uint64_t links, trusted, modes;
+        char name[DOMAIN_SIZE];
+        uint64_t links, trust, modes;
     } facts = {0};
     facts.modes = (uint64_t)config->validate << 32 | config->edns0_option;
     memcpy(facts.servers, servers->at, servers->count * sizeof *servers->at);
     strlcpy(facts.name, config->discovery_name, sizeof facts.name);
-    strlcpy(facts.anchor, config->trust_anchor, sizeof facts.anchor);
-    for (size_t i = 0; i < config->trusted_domains.size; i++)
-        facts.trusted = facts.trusted * 257 + (uint8_t)config->trusted_domains.names[i];
+    facts.trust = config_trust_fingerprint(config);
     /* A resolver on this host asks through whichever link has a default route. */
     FOR_EACH (link, world->network.links)
         if (ifindex ? link->ifindex == ifindex : link->has_default_route)
@@ -157,4 +163,13 @@ void plan_inquiries(struct world *world)
     FOR_EACH (record, state->links)
         plan_one(world, record->ifindex);
     plan_one(world, 0);
+
+    /* The offers of an inquiry that has ended stay, to leave no gap, until the others have
+     * answered. */
+    bool all_answered = state->inquiries.count > 0;
+    FOR_EACH (inquiry, state->inquiries)
+        all_answered &=
+            inquiry->outcome == OUTCOME_PREFIXES || inquiry->outcome == OUTCOME_NO_DNS64;
+    REMOVE_IF(offer, state->offers,
+              all_answered && offer->source == SOURCE_DNS && !state_inquiry(state, offer->inquiry));
 }

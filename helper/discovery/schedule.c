@@ -4,12 +4,11 @@
 
 #include <sys/param.h>
 
-#define LEAD SECONDS(10)  /* RFC 7050 section 3 */
 #define FLOOR SECONDS(5)  /* A caching resolver counts its TTL down to 0. */
 #define GRACE SECONDS(15) /* So that the floor and a lost packet leave no gap. */
 #define LONGEST_TTL (SECONDS(86400) * 7)
 #define LONGEST_NEGATIVE_TTL (SECONDS(3600) * 3) /* RFC 2308 section 5 */
-#define SHORTEST_RETRY SECONDS(1)                /* RFC 9520 section 3.2 */
+
 #define LONGEST_RETRY SECONDS(300)
 
 bool outcome_is_failure(enum outcome outcome)
@@ -23,19 +22,8 @@ static uint64_t backoff(uint32_t earlier_failures)
     return MIN(SHORTEST_RETRY << MIN(earlier_failures / 2, 16), LONGEST_RETRY);
 }
 
-/* The offers of an inquiry that has ended stay until another answers in its place, to leave no gap.
- */
-static bool is_superseded(struct state *state, const struct offer *offer, uint32_t link,
-                          uint32_t ifindex)
-{
-    if (offer->source != SOURCE_DNS)
-        return false;
-    return offer->inquiry == link || (!state_inquiry(state, offer->inquiry) &&
-                                      (offer->ifindex == ifindex || !offer->ifindex || !ifindex));
-}
-
 void schedule_record(struct state *state, struct inquiry *inquiry, const struct finding *finding,
-                     uint32_t ifindex, uint64_t now)
+                     uint64_t now)
 {
     inquiry->outcome = finding->outcome;
     inquiry->finished = now;
@@ -49,9 +37,9 @@ void schedule_record(struct state *state, struct inquiry *inquiry, const struct 
     if (finding->outcome == OUTCOME_NO_DNS64)
         inquiry->due = now + MAX(MIN(ttl, LONGEST_NEGATIVE_TTL), FLOOR);
     else
-        inquiry->due = now + MAX(ttl, LEAD + FLOOR) - LEAD;
+        inquiry->due = now + MAX(ttl, REFRESH_LEAD + FLOOR) - REFRESH_LEAD;
 
-    REMOVE_IF(old, state->offers, is_superseded(state, old, inquiry->link, ifindex));
+    REMOVE_IF(old, state->offers, old->source == SOURCE_DNS && old->inquiry == inquiry->link);
     FOR_EACH (found, finding->offers) {
         struct offer *offer = APPEND(state->offers);
         if (!offer)
@@ -59,7 +47,6 @@ void schedule_record(struct state *state, struct inquiry *inquiry, const struct 
         *offer = *found;
         offer->source = SOURCE_DNS;
         offer->inquiry = inquiry->link;
-        offer->ifindex = ifindex;
         offer->expires = now + ttl + GRACE;
     }
 }

@@ -43,16 +43,17 @@ void nsswitch_remove(struct bytes *text)
 
 static bool actions_valid(const char *text, const struct service *service)
 {
-    regex_t pattern;
-    if (regcomp(&pattern,
-                "^([ \t]*\\[([ \t]*!?(success|notfound|unavail|tryagain)[ \t]*=[ \t]*"
-                "(return|continue|merge))+[ \t]*])?$",
-                REG_EXTENDED | REG_ICASE | REG_NOSUB) != 0)
+    static regex_t pattern;
+    static bool compiled;
+    if (!compiled && regcomp(&pattern,
+                             "^([ \t]*\\[([ \t]*!?(success|notfound|unavail|tryagain)[ \t]*=[ \t]*"
+                             "(return|continue|merge))+[ \t]*])?$",
+                             REG_EXTENDED | REG_ICASE | REG_NOSUB) != 0)
         must(NULL);
+    compiled = true;
     struct bytes actions = bytes_copy(text + service->name.end, service->end - service->name.end);
     const bool valid = regexec(&pattern, actions.data, 0, NULL, 0) == 0;
     bytes_free(&actions);
-    regfree(&pattern);
     return valid;
 }
 

@@ -57,7 +57,9 @@ bool file_read_text(const char *path, size_t limit, struct bytes *bytes, struct 
     else if (error == EINVAL)
         fault->cause = text_format("it is not a regular file");
     else if (error != 0 && error != ENOENT)
-        fault->cause = text_format("cannot read it: %s", strerror(error));
+        fault->cause =
+            text_format("cannot read it: %s%s", strerror(error),
+                        error == EACCES ? "; make it readable by all, with chmod 644" : "");
     else if (bytes_are_text(bytes, fault))
         return true;
     bytes_free(bytes);

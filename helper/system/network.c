@@ -125,7 +125,7 @@ static int take_address(const struct nlmsghdr *message, void *context)
         link->fingerprint += tables_checksum(&address, sizeof address);
     else if (IN6_IS_ADDR_LINKLOCAL(&address))
         link->has_link_local = true;
-    else if (header->ifa_family == AF_INET6)
+    else if (header->ifa_family == AF_INET6 && !(header->ifa_flags & IFA_F_DEPRECATED))
         add_subnet(link, &address);
     return MNL_CB_OK;
 }

@@ -14,7 +14,7 @@ struct link {
     bool has_link_local;
     bool has_default_route;
     uint64_t fingerprint;                /* Of its attachment, subnets and default router. */
-    LIST(uint64_t, MAX_SUBNETS) subnets; /* The first 64 bits of its global addresses. */
+    LIST(uint64_t, MAX_SUBNETS) subnets; /* The first 64 bits of its preferred global addresses. */
 };
 
 struct network {

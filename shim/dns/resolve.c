@@ -28,6 +28,19 @@ struct outcome {
     int error;
 };
 
+/* The buffer may also hold a reply that glibc rejected, for its id say, before it timed out. */
+static bool explains(const struct message *reply, int h_error)
+{
+    switch (message_flags(reply) & RCODE_MASK) {
+    case ns_r_noerror:
+        return h_error == NO_DATA && message_count(reply, ns_s_an) == 0;
+    case ns_r_nxdomain:
+        return h_error == HOST_NOT_FOUND;
+    default:
+        return h_error == TRY_AGAIN || h_error == NO_RECOVERY;
+    }
+}
+
 static struct outcome ask(const struct request *request, const char *name, int type,
                           uint8_t *buffer)
 {
@@ -37,7 +50,9 @@ static struct outcome ask(const struct request *request, const char *name, int t
                          : NEXT(res_query)(name, ns_c_in, type, buffer, NS_MAXMSG);
     if (size >= 0)
         return (struct outcome){{buffer, MIN((size_t)size, NS_MAXMSG)}, NETDB_SUCCESS, errno};
-    return (struct outcome){message_find(buffer, NS_MAXMSG), h_errno, errno};
+    const struct message reply = message_find(buffer, NS_MAXMSG);
+    return (struct outcome){explains(&reply, h_errno) ? reply : (struct message){0}, h_errno,
+                            errno};
 }
 
 static struct message parsed(const struct outcome *outcome)

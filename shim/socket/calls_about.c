@@ -1,6 +1,7 @@
-/* The entry points that ask about a socket or set its options. */
+/* The entry points that ask about a socket or set it up. */
 #include "shim/socket/calls.h"
 
+#include "shim/socket/detour.h"
 #include "shim/socket/options.h"
 #include "shim/socket/view.h"
 
@@ -43,6 +44,31 @@ static int fail(int error)
 {
     errno = error;
     return -1;
+}
+
+/* Programs bind to the address that getsockname() gave them, and to a socket whose connect()
+ * failed. */
+EXPORT int bind(int fd, __CONST_SOCKADDR_ARG address, socklen_t size)
+{
+    struct detour given;
+    const int result = NEXT(bind)(fd, address, size);
+    if (result == 0 || !any_carried() || (errno != EADDRNOTAVAIL && errno != EINVAL) ||
+        !detour_destination(ADDRESS(address), size, &given))
+        return result;
+    const bool stand_in = given.v4.s_addr == htonl(LOCAL_STAND_IN);
+    const bool carried = passes_for_ipv4(fd);
+    if (!stand_in && !carried)
+        return result;
+    if (!carried && ADDRESS(address)->sa_family == AF_INET) {
+        const struct sockaddr_in any = {.sin_family = AF_INET, .sin_port = given.port};
+        return NEXT(bind)(fd, &any, sizeof any);
+    }
+    const struct sockaddr_in6 local = {.sin6_family = AF_INET6,
+                                       .sin6_port = given.port,
+                                       .sin6_addr = stand_in || given.v4.s_addr == INADDR_ANY
+                                                        ? in6addr_any
+                                                        : address_map(given.v4)};
+    return NEXT(bind)(fd, &local, sizeof local);
 }
 
 EXPORT int getsockopt(int fd, int level, int name, void *value, socklen_t *size)

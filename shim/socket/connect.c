@@ -54,12 +54,27 @@ static int connect_by_detour(int fd, struct detour *detour)
     return -1;
 }
 
-/* A carried socket keeps its IPv6 source address until it is disconnected. */
+/* A carried socket keeps its IPv6 source until it is disconnected, which drops its port and device.
+ */
+static void disconnect(int fd)
+{
+    struct sockaddr_in6 local = {0};
+    const int device = option_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX);
+    if (sys_getsockname(fd, &local, sizeof local) != 0 || IN6_IS_ADDR_V4MAPPED(&local.sin6_addr))
+        return;
+    sys_connect(fd, &(struct sockaddr){.sa_family = AF_UNSPEC}, sizeof(struct sockaddr));
+    if (device > 0)
+        sys_setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &device, sizeof device);
+    local.sin6_addr = in6addr_any;
+    if (local.sin6_port != 0 && option_int(fd, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM)
+        syscall(SYS_bind, fd, &local, sizeof local); /* It fails if the port was kept. */
+}
+
 static int connect_afresh(int fd, const struct detour *detour)
 {
     const struct sockaddr_in6 mapped = {
         .sin6_family = AF_INET6, .sin6_port = detour->port, .sin6_addr = address_map(detour->v4)};
-    sys_connect(fd, &(struct sockaddr){.sa_family = AF_UNSPEC}, sizeof(struct sockaddr));
+    disconnect(fd);
     return real_connect(fd, &mapped, sizeof mapped);
 }
 

@@ -120,6 +120,7 @@ bool detour_take(int fd, struct detour *detour, size_t index, struct sockaddr_in
         return !detour->marked || detour->type == SOCK_STREAM || filter_update(fd);
     if (!detour->marked && detour->type == SOCK_STREAM && option_int(fd, IPPROTO_IP, IP_TOS) > 0)
         options_mirror(fd, IP_TOS);
+    note_named_as_mapped(detour->v4);
     detour->marked = detour->marked || mark_set(fd, GUISE_MAPPED);
     return detour->marked;
 }
@@ -129,6 +130,7 @@ void detour_note_native(int fd, const struct sockaddr *address, socklen_t size)
     union address copy;
     struct in_addr v4;
     if (read_address(address, size, &copy) && copy.v4.sin_family == AF_INET6 &&
-        used_prefix_extract(&copy.v6.sin6_addr, &v4) && mark_get(fd) == GUISE_MAPPED)
+        used_prefix_extract(&copy.v6.sin6_addr, &v4) && named_as_mapped(v4) &&
+        mark_get(fd) == GUISE_MAPPED)
         mark_set(fd, GUISE_NONE);
 }

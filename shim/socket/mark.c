@@ -72,16 +72,38 @@ bool used_prefix_add(const struct prefix *prefix)
 
 bool used_prefix_extract(const struct in6_addr *address, struct in_addr *v4)
 {
-    uint32_t longest = 0;
+    uint32_t best = 0;
     const uint32_t count = atomic_load(&used_prefix_count);
     for (uint32_t i = 0; i < count; i++) {
         struct prefix prefix;
         struct in_addr found;
-        if (used_prefix_get(i, &prefix) && prefix.length > longest &&
-            prefix_extract(&prefix, address, &found) && found.s_addr != INADDR_ANY) {
-            longest = prefix.length;
+        if (!used_prefix_get(i, &prefix) || !prefix_extract(&prefix, address, &found))
+            continue;
+        /* Of nested prefixes the longest wins, unless it finds only a shorter one's zero suffix. */
+        const uint32_t score = found.s_addr == INADDR_ANY ? 1 : prefix.length;
+        if (score > best) {
+            best = score;
             *v4 = found;
         }
     }
-    return longest > 0;
+    return best > 0;
+}
+
+/* One bit for each hash of an address. */
+static _Atomic uint32_t mapped_peers[128];
+
+static uint32_t hash(struct in_addr v4)
+{
+    return v4.s_addr * UINT32_C(2654435761) >> 20;
+}
+
+void note_named_as_mapped(struct in_addr v4)
+{
+    if (!named_as_mapped(v4))
+        atomic_fetch_or(&mapped_peers[hash(v4) / 32], 1U << hash(v4) % 32);
+}
+
+bool named_as_mapped(struct in_addr v4)
+{
+    return atomic_load(&mapped_peers[hash(v4) / 32]) >> hash(v4) % 32 & 1;
 }

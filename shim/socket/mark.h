@@ -46,3 +46,10 @@ bool used_prefix_add(const struct prefix *prefix);
 /* False for an entry that another thread is still writing. */
 bool used_prefix_get(uint32_t index, struct prefix *prefix);
 bool used_prefix_extract(const struct in6_addr *address, struct in_addr *v4);
+
+/*
+ * An AF_INET6 socket may talk to mapped and to synthetic addresses at once, and each reply must
+ * come from the address that was named. This remembers the mapped ones, with rare false positives.
+ */
+void note_named_as_mapped(struct in_addr v4);
+bool named_as_mapped(struct in_addr v4);

@@ -13,6 +13,10 @@ struct option {
     int level, name;
 };
 
+#ifndef IP_LOCAL_PORT_RANGE
+#define IP_LOCAL_PORT_RANGE 51 /* Linux 6.3 */
+#endif
+
 /* clang-format off */
 #define IP(name) {IPPROTO_IP, IP_##name}
 #define SO(name) {SOL_SOCKET, SO_##name}
@@ -24,7 +28,7 @@ static const struct option copied[] = {
     IP(TOS), IP(TTL), IP(MTU_DISCOVER), IP(RECVERR), IP(PKTINFO), IP(RECVTTL), IP(RECVTOS),
     IP(MINTTL), IP(RECVORIGDSTADDR), IP(UNICAST_IF), IP(FREEBIND), IP(TRANSPARENT), IP(RECVOPTS),
     IP(BIND_ADDRESS_NO_PORT), IP(MULTICAST_TTL), IP(MULTICAST_LOOP), IP(MULTICAST_IF),
-    IP(MULTICAST_ALL),
+    IP(MULTICAST_ALL), IP(LOCAL_PORT_RANGE),
     SO(REUSEADDR), SO(REUSEPORT), SO(KEEPALIVE), SO(BROADCAST), SO(LINGER), SO(OOBINLINE),
     SO(PRIORITY), SO(MARK), SO(BINDTOIFINDEX), SO(SNDBUF), SO(RCVBUF), SO(RCVLOWAT), SO(SNDTIMEO),
     SO(RCVTIMEO), SO(TIMESTAMP), SO(TIMESTAMPNS), SO(TIMESTAMPING), SO(RXQ_OVFL), SO(PEEK_OFF),
@@ -34,13 +38,16 @@ static const struct option copied[] = {
     TCP(LINGER2), TCP(DEFER_ACCEPT), TCP(WINDOW_CLAMP), TCP(QUICKACK), TCP(CONGESTION),
     TCP(USER_TIMEOUT), TCP(THIN_LINEAR_TIMEOUTS), TCP(NOTSENT_LOWAT), TCP(FASTOPEN_CONNECT),
     TCP(FASTOPEN_NO_COOKIE), TCP(INQ), TCP(TX_DELAY),
-    UDP(CORK), UDP(SEGMENT), UDP(GRO),
+    UDP(SEGMENT), UDP(GRO),
+#ifdef SO_RCVMARK
+    SO(RCVMARK),
+#endif
 };
 /* clang-format on */
 
 /* These must be as on a new socket. The last tells a socket from another network namespace. */
-static const struct option untouched[] = {IP(OPTIONS), SO(DONTROUTE), SO(LOCK_FILTER),
-                                          TCP(REPAIR), UDP(ENCAP),    SO(NETNS_COOKIE)};
+static const struct option untouched[] = {IP(OPTIONS), SO(DONTROUTE), SO(LOCK_FILTER), TCP(REPAIR),
+                                          UDP(ENCAP),  UDP(CORK),     SO(NETNS_COOKIE)};
 
 static const struct {
     uint8_t v4, v6;

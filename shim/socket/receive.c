@@ -22,7 +22,7 @@ ssize_t receive_from(int fd, void *data, size_t size, int flags, struct sockaddr
         epoch = current_epoch();
         sender.size = sizeof sender.storage;
         result = NEXT(recvfrom)(fd, data, size, flags, &sender.any, &sender.size);
-    } while (receive_was_woken(fd, result, epoch));
+    } while (sender.size == 0 && receive_was_woken(fd, result, epoch));
     if (result >= 0 && address) {
         view_peer(fd, &sender);
         view_deliver(&sender, address, address_size);
@@ -45,7 +45,7 @@ static ssize_t receive_once(recvmsg_function *real, int fd, struct msghdr *messa
         ours.msg_controllen = sizeof control;
     }
     const ssize_t result = real(fd, &ours, flags);
-    *woken = receive_was_woken(fd, result, epoch);
+    *woken = ours.msg_namelen == 0 && receive_was_woken(fd, result, epoch);
     if (result < 0 || *woken)
         return result;
     message->msg_flags = ours.msg_flags;

@@ -10,6 +10,8 @@
 #include <poll.h>
 #include <signal.h>
 
+#define LOCK_WAIT_MICROSECONDS 50
+
 static bool set_int(int fd, int level, int name, int value)
 {
     return sys_setsockopt(fd, level, name, &value, sizeof value) == 0;
@@ -64,16 +66,20 @@ static bool copy_file_state(int old, int fd)
            (signal == 0 || fcntl(fd, F_SETSIG, signal) == 0) && fcntl(fd, F_SETFL, flags) == 0;
 }
 
-static bool swap(const struct holders *holders, int fd, int fresh, enum waiters waiters)
+static bool swap(const struct holders *holders, int fd, int fresh, int type)
 {
     const int old = fcntl(fd, F_DUPFD_CLOEXEC, 0);
     if (old < 0)
         return false;
-    const bool swapped = fcntl(fresh, F_SETFL, fcntl(old, F_GETFL) & ~O_ASYNC) == 0 &&
-                         holders_point_to(holders, fresh) && copy_file_state(old, fd);
-    if (!swapped) {
+    /* As late as can be, since a thread may begin to wait at any moment. */
+    const enum waiters waiters = type == SOCK_DGRAM ? waiters_find(holders) : WAITERS_NONE;
+    bool swapped =
+        waiters != WAITERS_STUCK && fcntl(fresh, F_SETFL, fcntl(old, F_GETFL) & ~O_ASYNC) == 0;
+    if (swapped && !(holders_point_to(holders, fresh) && copy_file_state(old, fd))) {
         holders_point_to(holders, old);
-    } else if (waiters == WAITERS_MOVABLE) {
+        swapped = false;
+    }
+    if (swapped && waiters == WAITERS_MOVABLE) {
         atomic_fetch_add(&datagram_epoch, 1);
         shutdown(old, SHUT_RD); /* It reports ENOTCONN, and still wakes the receivers. */
     }
@@ -103,12 +109,11 @@ static enum replacement replace(int fd, int type, const struct sockaddr_in6 *pee
     struct holders holders;
     if (!holders_find(fd, &holders))
         return REPLACE_REFUSED;
-    const enum waiters waiters = type == SOCK_DGRAM ? waiters_find(&holders) : WAITERS_NONE;
-    const int fresh = waiters == WAITERS_STUCK ? -1 : sys_socket(AF_INET6, type | SOCK_NONBLOCK, 0);
+    const int fresh = sys_socket(AF_INET6, type | SOCK_NONBLOCK, 0);
     if (fresh < 0)
         return REPLACE_REFUSED;
     enum replacement result = prepare(fd, fresh, type, peer);
-    if (result != REPLACE_REFUSED && !swap(&holders, fd, fresh, waiters))
+    if (result != REPLACE_REFUSED && !swap(&holders, fd, fresh, type))
         result = REPLACE_REFUSED;
     sys_close(fresh);
     return result;
@@ -121,7 +126,7 @@ static enum replacement replace_datagram_socket(int fd, const struct sockaddr_in
     static _Atomic pid_t lock;
     const pid_t self = getpid();
     while (atomic_exchange(&lock, self) == self)
-        syscall(SYS_ppoll, NULL, 0, &(long[]){0, 50000}, NULL, 0);
+        sys_sleep(LOCK_WAIT_MICROSECONDS);
     enum replacement result = REPLACE_DONE;
     atomic_fetch_add(&datagram_epoch, 1);
     if (mark_get(fd) == GUISE_NONE)

@@ -6,6 +6,7 @@
 #include "shim/socket/replace.h"
 
 #include <limits.h>
+#include <sys/param.h>
 
 static bool send_through(int fd, struct detour *detour, size_t index, struct msghdr *message,
                          int flags, ssize_t *result)
@@ -34,8 +35,9 @@ static ssize_t send_by_detour(int fd, const struct msghdr *original, int flags,
                              .msg_control = &control,
                              .msg_controllen = sizeof control};
     ssize_t result = -1;
-    /* TCP takes a destination here only for Fast Open. */
-    if (!(flags & MSG_DONTROUTE) && detour_plan(fd, detour) &&
+    /* TCP takes a destination here only for Fast Open. A datagram cannot be begun in IPv6 and
+     * go on in IPv4, as it would with MSG_MORE. */
+    if (!(flags & (MSG_DONTROUTE | MSG_MORE)) && detour_plan(fd, detour) &&
         (detour->type == SOCK_DGRAM || ((flags & MSG_FASTOPEN) && !detour->marked)) &&
         control_to_ipv6(original, &message))
         for (size_t i = 0; i < detour->count; i++)
@@ -58,11 +60,14 @@ ssize_t send_again(int fd, const struct msghdr *message, int flags, ssize_t resu
 
 int send_many_again(int fd, struct mmsghdr *messages, unsigned count, int flags, int result)
 {
-    if (count > IOV_MAX)
-        count = IOV_MAX;
+    if (result < 0 ? !no_route(errno) : (unsigned)result == count)
+        return result;
+    /* On a stream a short count means a message cut short, which no other may follow. */
+    const bool datagram = option_int(fd, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM;
+    count = MIN(count, datagram ? IOV_MAX : 1);
     /* The kernel stops at the first message that fails, and hides why unless it was the very first.
      */
-    if (result < 0 ? !no_route(errno) : (unsigned)result == count || mark_get(fd) == GUISE_NONE)
+    if (result >= 0 && (!datagram || mark_get(fd) == GUISE_NONE))
         return result;
     unsigned done = result < 0 ? 0 : (unsigned)result;
     for (; done < count; done++) {

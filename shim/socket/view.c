@@ -1,5 +1,6 @@
 #include "shim/socket/view.h"
 
+#include "common/rule.h"
 #include "common/sys.h"
 
 #include <errno.h>
@@ -8,8 +9,10 @@
 struct in_addr view_ipv4(const struct in6_addr *address)
 {
     struct in_addr v4 = {INADDR_ANY};
-    if (!IN6_IS_ADDR_UNSPECIFIED(address) && !address_unmap(address, &v4) &&
-        !used_prefix_extract(address, &v4))
+    if (IN6_IS_ADDR_UNSPECIFIED(address) || address_unmap(address, &v4))
+        return v4;
+    /* A peer must not be able to pass for loopback by its choice of source address. */
+    if (!used_prefix_extract(address, &v4) || rule_is_special(v4))
         v4.s_addr = htonl(LOCAL_STAND_IN);
     return v4;
 }
@@ -34,10 +37,13 @@ static void disguise(struct endpoint *endpoint, enum guise guise)
 void view_peer(int fd, struct endpoint *endpoint)
 {
     struct in_addr v4;
+    const struct in6_addr *address = &endpoint->v6.sin6_addr;
     /* Any other peer tells without a system call that there is nothing to do. */
-    if (is_ipv6(endpoint) && (address_unmap(&endpoint->v6.sin6_addr, &v4) ||
-                              used_prefix_extract(&endpoint->v6.sin6_addr, &v4)))
-        disguise(endpoint, mark_get(fd));
+    if (!is_ipv6(endpoint) || !(address_unmap(address, &v4) || used_prefix_extract(address, &v4)))
+        return;
+    const enum guise guise = mark_get(fd);
+    if (guise == GUISE_IPV4 || named_as_mapped(v4))
+        disguise(endpoint, guise);
 }
 
 static bool peer_is_synthetic(int fd)

@@ -12,9 +12,12 @@
 
 #define FIRST_ACTIVATED_FD 3 /* sd_listen_fds(3) */
 
+#define LOOKS 10
+#define LOOK_MICROSECONDS 300
+
 struct search {
     const struct holders *holders;
-    bool other_threads;
+    bool other_threads, any_running;
     int memory; /* /proc/self/mem: a waiter may return meanwhile, and free what it passed. */
 };
 
@@ -49,8 +52,9 @@ static bool selects_it(const struct search *search, uint64_t count, uint64_t set
 /* "NUMBER ARGUMENT...", or a word for a thread that is not in a call (proc_pid_syscall(5)). */
 static bool visit_call(const char *line, void *context)
 {
-    const struct search *search = context;
+    struct search *search = context;
     uint64_t call, first, second;
+    search->any_running |= strcmp(line, "running") == 0;
     if (!proc_number(&line, 10, &call) || !proc_number(&line, 16, &first) ||
         !proc_number(&line, 16, &second))
         return true;
@@ -153,9 +157,16 @@ static bool parent_holds_it(const struct holders *holders)
 
 enum waiters waiters_find(const struct holders *holders)
 {
-    struct search search = {holders, false, -1};
-    const bool movable =
-        !parent_holds_it(holders) && proc_each_number("/proc/self/task", visit_thread, &search);
+    struct search search = {.holders = holders, .memory = -1};
+    bool movable = !parent_holds_it(holders);
+    /* A thread that runs may be about to wait, as one that has just been started to receive is. */
+    for (int look = 1; movable; look++) {
+        search.any_running = false;
+        movable = proc_each_number("/proc/self/task", visit_thread, &search);
+        if (!search.any_running || look == LOOKS)
+            break;
+        sys_sleep(LOOK_MICROSECONDS);
+    }
     if (search.memory >= 0)
         sys_close(search.memory);
     if (!movable)

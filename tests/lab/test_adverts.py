@@ -146,3 +146,12 @@ def test_watch_parses_with_no_privilege(client, router):
     assert status["NoNewPrivs"] == "1"
     router.send(pref64(PREFIX))
     client.wait_for_prefixes(PREFIX)
+
+
+def test_a_flood_does_not_push_out_a_prefix_from_dns(bind, client, router):
+    client.resolver(DNS64)
+    client.watch()
+    client.wait_for_prefixes(PREFIX)
+    for number in range(1000):
+        router.send(pref64(f"2001:db8:f:{number:x}::/96"))
+    wait_for(lambda: len(prefixes := client.prefixes()) == 9 and prefixes[0] == PREFIX)

@@ -198,3 +198,56 @@ def test_an_odd_interface_name_stays_text(net, client):
     said = client.pref64("set", "--interface", name, "--lifetime", 60, PREFIX).stdout
     assert "\x1b" not in said + client.pref64("status").stdout
     assert offers(client) == [(PREFIX, 'e"\\\\x1b\\xff')]
+
+
+def test_another_links_resolver_does_not_hide_the_prefix_that_works(net, client):
+    net.attach("eth1", 2)
+    Advertiser(net, "lan2", rdnss("2001:db8:2::1"))
+    ScriptedDns(net, lambda query: good(query, prefixes=[OTHER]), "2001:db8:2::1")
+    ScriptedDns(net, good, "::1", host=client)
+    client.resolver("::1")
+    client.pref64("refresh")
+    assert offers(client) == [(PREFIX, "eth0")]
+    client.configure("server = ::1")
+    client.pref64("refresh")
+    client.ip("link del eth0", "route add default via 2001:db8:2::1")
+    client.configure(f"server = {SCRIPTED}")
+    client.pref64("refresh", status=1)
+    assert offers(client) == []
+
+
+def test_harmless_news_leaves_no_gap(net, bind, client, router):
+    client.ip("addr add fd00::2/64 dev eth0")
+    client.resolver(DNS64)
+    watch = client.watch()
+    client.wait_for_prefixes(PREFIX)
+    router.answer = rdnss(PLAIN)
+    router.send(router.answer)
+    wait_for(lambda: client.pref64("status").stdout.count("DNS64") == 2)
+    router.answer = pref64(PREFIX)
+    router.send(router.answer)
+    client.ip("addr del fd00::2/64 dev eth0")
+    time.sleep(6)
+    assert "No longer" not in watch.log.read_text() and client.prefixes() == [PREFIX]
+
+
+def test_a_deprecated_subnet_counts_as_left(bind, client, router):
+    router.answer = pref64(PREFIX)
+    client.watch()
+    client.wait_for_prefixes(PREFIX)
+    router.answer = pref64(OTHER)
+    client.ip("addr add 2001:db8:7::2/64 dev eth0",
+              "addr change 2001:db8:1::2/64 dev eth0 preferred_lft 0")
+    client.wait_for_prefixes(OTHER)
+
+
+def test_the_timer_alone_renews_an_advertised_prefix_and_rereads_its_settings(bind, client, router):
+    router.answer = pref64(PREFIX, 16)
+    client.pref64("enable")
+    service = client.start("pref64", "refresh", "--linger", "70")
+    client.wait_for_prefixes(PREFIX)
+    client.configure("enabeld = no")
+    assert client.gaps(18) == 0
+    assert service.log.read_text().count("unknown key") == 1
+    client.configure("enabled = no")
+    assert service.wait(20) == 0 and client.prefixes() == []

@@ -163,4 +163,15 @@ def test_both_libraries_need_libc_alone_and_export_only_entry_points(client):
         assert needed == ["libc.so.6"]
         for symbol in client.run("nm", "-Dj", "--defined-only", path).stdout.split():
             assert symbol.startswith(pattern)
-            assert pattern or symbol.startswith("__res_") or hasattr(libc.C, symbol)
+            assert pattern or symbol.startswith(("__res_", "__asan_")) or hasattr(libc.C, symbol)
+
+
+def test_a_reply_that_glibc_rejected_is_not_used(net, client):
+    def wrong_id(query):
+        message = reply(query, *[V] if kind(query) == "A" else ["::ffff:1.2.3.4", ROUTER])
+        message.id ^= 1
+        return message
+    ScriptedDns(net, wrong_id)
+    client.resolver(SCRIPTED, extra="options timeout:1 attempts:1\n")
+    client.switch_on()
+    assert client.call(call, "res_query", "v4.test", int(AAAA))[:2] == (-1, "TRY_AGAIN")

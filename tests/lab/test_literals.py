@@ -130,3 +130,10 @@ def test_run_serves_one_program_without_root_or_the_hosts_line(bind, client):
     assert client.pref64("run", "--", "getent", "hosts", S).stdout.split() == [S, "v4.test"]
     client.pref64("run", "sh", "-c", "exit 7", status=7)
     assert "cannot run 'nonesuch'" in client.pref64("run", "nonesuch", status=127).stderr
+
+
+def test_a_program_built_with_addresssanitizer_still_starts(client):
+    client.switch_on()
+    client.run("gcc", "-fsanitize=address", "-o", "sanitized",
+               "/usr/share/doc/pref64/examples/native-first.c")
+    assert client.run("./sanitized", V).stdout == S + "\n"

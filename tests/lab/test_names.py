@@ -256,3 +256,15 @@ def test_the_module_alone_serves_names_but_not_literals(bind, client):
     client.pref64("refresh")
     assert client.addresses("v4.test", AF_UNSPEC) == [S, V]
     assert client.addresses(V) == [V]
+
+
+@pytest.mark.parametrize("rcode", [None, dns.rcode.SERVFAIL])
+def test_a_failed_a_query_spoils_neither_the_aaaa_record_nor_its_own_error(net, client, rcode):
+    def ask():
+        return [libc.addresses("x.test", family) for family in (socket.AF_INET6, socket.AF_INET)]
+    ScriptedDns(net, lambda query: reply(query, ROUTER) if kind(query) == "AAAA"
+                else rcode and reply(query, rcode=rcode))
+    client.resolver(SCRIPTED, extra="search .\noptions timeout:1 attempts:1\n")
+    client.switch_on()
+    six, four = client.call(ask)
+    assert six == [ROUTER] and (rcode or four == "EAI_AGAIN")

@@ -13,7 +13,7 @@ import time
 import libc
 import pytest
 from host import PROGRAMS, PYTHON, Program
-from network import PAGE, PREFIX, ROUTER, WEB, WEB6, V
+from network import PAGE, PREFIX, ROUTER, WEB, WEB6, S, V
 
 pytestmark = pytest.mark.usefixtures("online")
 MAPPED = "::ffff:" + WEB
@@ -334,3 +334,50 @@ def test_another_preloaded_library_still_sees_the_calls(client):
     def connect():
         return ctypes.CDLL(None).connect(-1, None, 0)
     assert client.call(connect) == -77
+
+
+def test_no_peer_can_pass_for_loopback(net, client):
+    def open_it(address):
+        libc.kept = socket.socket(type=socket.SOCK_DGRAM)
+        libc.kept.bind(("", 4000))
+        libc.kept.sendto(b"x", (address, 9))
+
+    def sender():
+        return libc.kept.recvfrom(9)[1][0]
+    program = Program(client)
+    program(open_it, WEB)
+    net.router.ip("addr add 2001:db8:64::7f00:1/128 dev lo")
+    with net.router.socket(socket.AF_INET6, socket.SOCK_DGRAM) as stranger:
+        stranger.bind(("2001:db8:64::7f00:1", 0))
+        stranger.sendto(b"x", ("2001:db8:1::2", 4000))
+    assert program(sender) == LOCAL
+
+
+def test_one_ipv6_socket_keeps_mapped_synthetic_and_loopback_peers_apart(net, client):
+    def talk(addresses):
+        s = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        for address in addresses:
+            s.sendto(b"x", (address, 7))
+        heard, port = {s.recvfrom(9)[1][0] for _ in addresses}, s.getsockname()[1]
+        s.connect((addresses[1], 7))
+        s.connect(("::ffff:127.0.0.1", 7))
+        return heard, s.getsockname()[1] == port
+    net.start_echo(address=V)
+    assert client.call(talk, [S, MAPPED, S]) == ({S, MAPPED}, True)
+
+
+def test_a_program_may_bind_to_the_address_that_it_was_shown(client):
+    def connect(address):
+        probe, s = socket.socket(type=socket.SOCK_DGRAM), socket.socket()
+        probe.connect((address, 9))
+        s.bind((probe.getsockname()[0], 0))
+        s.connect((address, 80))
+        refused = socket.socket()
+        refused.connect_ex((address, 81))
+        refused.bind(("0.0.0.0", 4555))
+        return s.getpeername(), refused.getsockname()
+    assert client.call(connect, WEB) == ((WEB, 80), ("0.0.0.0", 4555))
+
+
+def test_a_stream_message_that_is_cut_short_ends_its_batch(client):
+    client.run(PROGRAMS / "awkward", "cut", WEB)

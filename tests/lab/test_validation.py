@@ -95,3 +95,14 @@ def test_without_the_option_the_heuristic_serves(net, client, server):
     client.configure(f"server = {SCRIPTED}", "edns0-option = 65001")
     client.pref64("refresh")
     assert client.prefixes() == ["64:ff9b::/96"]
+
+
+def test_withdrawn_trust_takes_effect_even_while_dns_is_down(net, client, settings):
+    client.configure("validate = require", *settings)
+    client.pref64("refresh")
+    net.named.kill()
+    client.pref64("refresh", "--force", status=1)
+    assert client.prefixes() == [CASES["good"][0]]
+    client.configure("validate = require", settings[0], "trusted-domain = other.test", settings[2])
+    client.pref64("refresh", status=1)
+    assert client.prefixes() == []

@@ -111,13 +111,26 @@ static void in_batches(void)
               memcmp(&peers[i], &echo, sizeof echo) == 0);
 }
 
+static void with_a_stream_cut_short(void)
+{
+    static char large[8 << 20];
+    struct iovec vector = {large, sizeof large};
+    struct mmsghdr messages[2] = {{.msg_hdr = {.msg_iov = &vector, .msg_iovlen = 1}}};
+    messages[1] = messages[0];
+    const int fd = socket(AF_INET, SOCK_STREAM, 0);
+    CHECK(both_work() && connect(fd, &web, sizeof web) == 0);
+    CHECK(sendmmsg(fd, messages, 2, MSG_DONTWAIT) == 1 && messages[0].msg_len < sizeof large);
+}
+
 int main(int argc, char **argv)
 {
     static const struct {
         const char *name;
         void (*run)(void);
-    } cases[] = {
-        {"signal", in_a_signal_handler}, {"fork", between_fork_and_exec}, {"batch", in_batches}};
+    } cases[] = {{"signal", in_a_signal_handler},
+                 {"fork", between_fork_and_exec},
+                 {"batch", in_batches},
+                 {"cut", with_a_stream_cut_short}};
     CHECK(argc == 3 && inet_aton(argv[2], &web.sin_addr));
     web.sin_family = AF_INET;
     echo = web;

@@ -99,7 +99,7 @@ static void record(enum outcome outcome, uint32_t ttl)
 {
     struct finding finding = {.outcome = outcome, .ttl = ttl};
     finding.offers.count = outcome == OUTCOME_PREFIXES;
-    schedule_record(&stored, &inquiry, &finding, 0, 0);
+    schedule_record(&stored, &inquiry, &finding, 0);
 }
 
 static void a_refresh_is_due_before_the_ttl_ends_and_the_prefix_outlasts_it(void **state)

@@ -13,7 +13,7 @@ check() {
         echo "ok: $name" | tee -a results
     else
         echo "FAILED: $name" | tee -a results
-        sed 's/^/    /' output
+        tail -n 20 output | sed 's/^/    /'
         journalctl -n 12 --no-pager -o cat | sed 's/^/    journal: /'
     fi
 }
@@ -158,7 +158,7 @@ second_boot() {
     check "after a reboot the units run" systemctl is-active pref64-watch.service pref64.timer
     check "and find the prefix" eventually synthesized getent
     check "doctor is content" pref64 doctor 192.0.2.1
-    sed 's/^/    /' output
+    tail -n 20 output | sed 's/^/    /'
     check "sudo works with the shim" synthesized sudo -u nobody getent
     echo 'nobody ALL=NOPASSWD: ALL' >/etc/sudoers.d/lab
     check "so does setuid sudo, with no loader error" test "$(setpriv --reuid=65534 \

@@ -1,0 +1,10 @@
+/* What the libFuzzer targets share. */
+#pragma once
+
+#include "common/base.h"
+
+#include <stdlib.h>
+
+#define REQUIRE(condition) ((condition) ? (void)0 : abort())
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
