@@ -28,11 +28,12 @@ SHIM = $(B)/libpref64-shim.so
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
 	$(wildcard helper/dist/*.timer helper/dist/*.path)
 
-.PHONY: all install uninstall deb clean FORCE
+.PHONY: all libraries install uninstall deb clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(MODULE) $(SHIM) $(B)/pref64 $(UNITS)
+all: libraries $(B)/pref64 $(UNITS)
+libraries: $(MODULE) $(SHIM)
 
 $(MODULE): $(call objects,nss common)
 $(SHIM): $(call objects,shim common)

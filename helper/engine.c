@@ -212,6 +212,7 @@ static uint64_t next_transaction(const struct engine *engine)
 static void fail(struct engine *engine)
 {
     engine->failed = engine->dirty = true;
+    engine->config_due = 0; /* It may have been read and not stored. */
     engine->not_before = clock_now() + PAUSE_AFTER_FAILURE;
     engine->stopping |= !engine->mode.watch || !store_is_intact();
 }

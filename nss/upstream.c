@@ -9,7 +9,7 @@
 
 /*
  * The stack frame of the call that is under way, or 0. A plain flag would stay set for ever in a
- * program that leaves a lookup by longjmp; its next lookup is not below that frame.
+ * program that leaves a lookup by longjmp; this ends at its next lookup from no deeper down.
  */
 static THREAD_LOCAL uintptr_t caller;
 

@@ -7,7 +7,7 @@ VM_PACKAGES = mmdebstrap qemu-system-x86 e2fsprogs systemd
 DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
-	python3-pytest-xdist strace bind9-utils lintian systemd $(DEB_PACKAGES) $(CLIENT_PACKAGES)
+	python3-pytest-xdist strace valgrind bind9-utils lintian systemd $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 \
@@ -23,7 +23,7 @@ AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo
 # For example: make test-lab TESTS='-k literal'
 TESTS =
 
-.PHONY: demo test lab test-lab test-vm quiet-deb compare check check-sanitized units stage fuzz lint
+.PHONY: demo test lab test-lab test-vm quiet-deb sanitized-libraries test-cpython bench compare check check-sanitized units stage fuzz lint
 
 demo:
 	$(AS_ROOT)
@@ -44,7 +44,7 @@ lab:
 	@tests/packages.sh unpack $(B)/servers $(TEST_SERVERS)
 	@+$(SUBMAKE) stage programs
 
-test-lab: lab quiet-deb
+test-lab: lab quiet-deb sanitized-libraries
 	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
 
 test-vm: quiet-deb
@@ -58,6 +58,18 @@ quiet-deb: $(B)/deb.log
 $(B)/deb.log: $(shell find Makefile README.md common nss shim helper docs debian -type f)
 	@mkdir -p $(B)
 	@DEB_BUILD_OPTIONS=nocheck $(MAKE) deb >$@ 2>&1 || { cat $@; exit 1; }
+
+# For the lab's stress test. UBSan rides with ASan.
+sanitized-libraries:
+	@+$(SUBMAKE) B=$(B)/threads VARIANT_FLAGS=-fsanitize=thread libraries $(B)/threads/programs/churn
+	@+$(SUBMAKE) B=$(B)/addresses VARIANT_FLAGS="$(SANITIZE)" libraries $(B)/addresses/programs/churn
+
+test-cpython: lab
+	@tests/packages.sh install libpython3.11-testsuite
+	@$(LAB) $(PYTHON) tests/lab/cpython.py
+
+bench: lab
+	@$(LAB) $(PYTHON) tests/bench/bench.py
 
 compare: lab
 	@$(LAB) $(PYTHON) tests/bench/peers.py

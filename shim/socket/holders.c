@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 struct search {
     struct holders *holders;
@@ -40,35 +41,47 @@ static bool visit_registration(const char *line, void *context)
     return true;
 }
 
-static bool is_epoll(int folder, int fd)
+/* Only links are read: to fstat() a file of a dead network filesystem would hang. */
+struct target {
+    char s[32];
+};
+
+static struct target read_target(int folder, const char *path)
 {
-    static const char epoll[] = "anon_inode:[eventpoll]";
-    char target[sizeof epoll];
-    return readlinkat(folder, proc_path("", fd, "").s, target, sizeof target) == sizeof epoll - 1 &&
-           memcmp(target, epoll, sizeof epoll - 1) == 0;
+    struct target target = {""};
+    if (readlinkat(folder, path, target.s, sizeof target.s - 1) < 0)
+        target.s[0] = '\0';
+    return target;
+}
+
+static bool is_the_socket(const struct holders *holders, const struct target *target)
+{
+    uint64_t inode;
+    return target->s[0] == 's' && field(target->s, "socket:[", 10, &inode) &&
+           inode == holders->inode;
+}
+
+bool holders_link_matches(const struct holders *holders, int folder, const char *path)
+{
+    const struct target target = read_target(folder, path);
+    return is_the_socket(holders, &target);
 }
 
 static bool visit_descriptor(int folder, int fd, void *context)
 {
     struct holders *holders = context;
-    struct stat file;
-    /* Not fstat() first: on a file of a dead network filesystem that would hang. */
-    if (is_epoll(folder, fd))
+    const struct target target = read_target(folder, proc_path("", fd, "").s);
+    errno = 0;
+    if (strcmp(target.s, "anon_inode:[eventpoll]") == 0)
         return proc_each_piece(proc_path("/proc/thread-self/fdinfo/", fd, "").s, '\n',
                                visit_registration, &(struct search){holders, fd}) ||
                errno == ENOENT;
-    if (sys_getsockopt(fd, SOL_SOCKET, SO_TYPE, &(int){0}, &(socklen_t){sizeof(int)}) != 0 ||
-        fstat(fd, &file) != 0 || !holders_socket_is(holders, &file))
+    if (!is_the_socket(holders, &target))
         return true;
     if (holders->fd_count == MAX_HOLDERS)
         return false;
     holders->fds[holders->fd_count++] = fd;
     return true;
-}
-
-bool holders_socket_is(const struct holders *holders, const struct stat *file)
-{
-    return file->st_ino == holders->inode && file->st_dev == holders->device;
 }
 
 bool holders_include(const struct holders *holders, int fd)
@@ -84,8 +97,7 @@ bool holders_find(int fd, struct holders *holders)
     struct stat file;
     if (fstat(fd, &file) != 0)
         return false;
-    *holders = (struct holders){.device = file.st_dev, .inode = file.st_ino};
-    errno = 0;
+    *holders = (struct holders){.inode = file.st_ino};
     if (!proc_each_number("/proc/thread-self/fd", visit_descriptor, holders))
         return false;
     /* A registration outlives its descriptor's number, but cannot be made again without it. */

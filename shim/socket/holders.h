@@ -4,7 +4,6 @@
 #include "common/base.h"
 
 #include <sys/epoll.h>
-#include <sys/stat.h>
 
 #define MAX_HOLDERS 16
 
@@ -14,8 +13,7 @@ struct registration {
 };
 
 struct holders {
-    dev_t device;
-    ino_t inode;
+    uint64_t inode;
     size_t fd_count, registration_count;
     int fds[MAX_HOLDERS];
     struct registration registrations[MAX_HOLDERS];
@@ -24,7 +22,8 @@ struct holders {
 /* False unless all of them were found. It takes time in line with the process's open files. */
 bool holders_find(int fd, struct holders *holders);
 bool holders_include(const struct holders *holders, int fd);
-bool holders_socket_is(const struct holders *holders, const struct stat *file);
+/* Whether a link in a process's /proc/PID/fd is to the socket. */
+bool holders_link_matches(const struct holders *holders, int folder, const char *path);
 
 /* Puts the socket behind fd in each of those places. */
 bool holders_point_to(const struct holders *holders, int fd);

@@ -86,16 +86,6 @@ static bool visit_call(const char *line, void *context)
     }
 }
 
-static bool names_socket(int folder, const char *path, const struct holders *holders)
-{
-    char target[32] = "";
-    const char *number = target + strlen("socket:[");
-    uint64_t inode;
-    return readlinkat(folder, path, target, sizeof target - 1) > 0 &&
-           strncmp(target, "socket:[", strlen("socket:[")) == 0 &&
-           proc_number(&number, 10, &inode) && inode == holders->inode;
-}
-
 /* A child holds it, if at all, under the number that it was forked with. */
 static bool visit_child(const char *piece, void *context)
 {
@@ -105,7 +95,7 @@ static bool visit_child(const char *piece, void *context)
         return true;
     const struct proc_path folder = proc_path("/proc/", (int)pid, "/fd/");
     for (size_t i = 0; i < holders->fd_count; i++) {
-        if (names_socket(AT_FDCWD, proc_path(folder.s, holders->fds[i], "").s, holders)) {
+        if (holders_link_matches(holders, AT_FDCWD, proc_path(folder.s, holders->fds[i], "").s)) {
             errno = EBUSY;
             return false;
         }
@@ -135,7 +125,7 @@ static bool visit_thread(int folder, int thread, void *context)
 
 static bool visit_parents(int folder, int fd, void *context)
 {
-    if (!names_socket(folder, proc_path("", fd, "").s, context))
+    if (!holders_link_matches(context, folder, proc_path("", fd, "").s))
         return true;
     errno = EBUSY;
     return false;

@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import os
 import pickle
+import signal
 import socket
 import subprocess
 import tempfile
@@ -95,7 +96,9 @@ class Host:
     def close(self):
         for process in [*self.processes, self.holder]:
             try:
-                os.killpg(process.pid, 9) if process is not self.holder else process.kill()
+                process.kill()
+                if process is not self.holder:
+                    os.killpg(process.pid, signal.SIGKILL)
             except ProcessLookupError:
                 pass
             process.wait()

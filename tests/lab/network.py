@@ -157,7 +157,7 @@ class Network:
         self.client.ip("addr add 192.0.0.1 dev clat")
         self.router.ip(f"route add {address} via 2001:db8:1::2")
 
-    def start_bind(self, prefixes=(PREFIX,), zone=ZONE, zones=()):
+    def start_bind(self, prefixes=(PREFIX,), zone=ZONE, zones=(), query_log=True):
         """A plain resolver at PLAIN and a DNS64 at DNS64. zones has more, as (name, file)."""
         folder = self.router.scratch
         if self.named:
@@ -172,7 +172,8 @@ class Network:
                 directory "{folder}"; pid-file none; session-keyfile none;
                 listen-on {{ none; }}; listen-on-v6 {{ {PLAIN}; {DNS64}; }};
                 allow-recursion {{ any; }}; dnssec-validation no; empty-zones-enable no;
-                ipv4only-enable no; notify no; querylog yes; rrset-order {{ order none; }};
+                ipv4only-enable no; notify no; querylog {query_log};
+                rrset-order {{ order none; }};
                 max-cache-size 8m; max-records-per-type 0;
             }};
             controls {{ }};

@@ -42,9 +42,10 @@ def kind(query):
 class ScriptedDns:
     """script(query) gives a message, raw bytes, or None for silence. It may be replaced."""
 
-    def __init__(self, network, script, address=SCRIPTED, host=None, interface=None):
+    def __init__(self, network, script, address=SCRIPTED, host=None, interface=None, delay=0):
         host = host or network.router
         self.script = script
+        self.delay = delay
         self.queries = []
         self.socket = host.socket(socket.AF_INET6, socket.SOCK_DGRAM)
         scope = host.in_network(lambda: socket.if_nametoindex(interface)) if interface else 0
@@ -74,5 +75,10 @@ class ScriptedDns:
             query = dns.message.from_wire(wire)
             self.queries.append((time.monotonic(), query))
             answer = self.script(query)
-            if answer is not None:
-                self.socket.sendto(answer if isinstance(answer, bytes) else answer.to_wire(), peer)
+            if answer is None:
+                continue
+            packet = (answer if isinstance(answer, bytes) else answer.to_wire(), peer)
+            if self.delay:
+                threading.Timer(self.delay, self.socket.sendto, packet).start()
+            else:
+                self.socket.sendto(*packet)

@@ -49,6 +49,7 @@ def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
     client = bare.client
     dpkg(client, "-i *.deb")
     does_the_main_job(bare)
+    assert "/run/pref64/cache r" in client.read("/etc/apparmor.d/abstractions/nameservice.d/pref64")
     installed = files(client)
     assert installed[0].endswith("hosts:   pref64 [!UNAVAIL=return] files dns\n")
     dpkg(client, "-i *.deb")

@@ -2,18 +2,14 @@
  * Socket calls from awkward places. Usage: awkward CASE IPV4
  * The address must serve TCP on port 80 and echo UDP on port 7. The exit status tells the result.
  */
-#include <arpa/inet.h>
+#include "tests/programs/lookups.h"
+
 #include <dlfcn.h>
-#include <err.h>
 #include <pthread.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-#define CHECK(condition) ((condition) ? (void)0 : err(1, "line %d", __LINE__))
 
 static struct sockaddr_in web, echo;
 static volatile sig_atomic_t heap_forbidden, reached;
@@ -136,7 +132,7 @@ int main(int argc, char **argv)
     echo = web;
     web.sin_port = htons(80);
     echo.sin_port = htons(7);
-    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    for (size_t i = 0; i < COUNT(cases); i++) {
         if (strcmp(argv[1], cases[i].name) == 0) {
             cases[i].run();
             _exit(0);

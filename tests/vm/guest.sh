@@ -114,6 +114,13 @@ confined_program_works() {
         lacks 'DENIED.*\(pref64\|/proc/\)' dmesg
 }
 
+asks_after_suspend() {
+    local before
+    sleep 3
+    before=$(discoveries)
+    rtcwake -m mem -s 5 && eventually lacks "^$before\$" discoveries && synthesized getent
+}
+
 ssh_works() {
     ssh-keygen -qt ed25519 -N '' -f key && install -D key.pub /root/.ssh/authorized_keys &&
         systemctl start ssh &&
@@ -144,6 +151,10 @@ first_boot() {
     check "the timer's service runs without root" runs_without_root pref64.service
     check "the timer alone leaves no gap at a TTL of 20 s" no_gap 4
     check "nothing is logged while nothing changes" test "$(logged)" = "$lines"
+    date -s '-1 day' >/dev/null
+    check "nor after the wall clock steps back" no_gap 2
+    date -s '+2 days' >/dev/null
+    check "nor after it steps forward" no_gap 2
     serve_dns 90
     no_gap 1 2>/dev/null
     check "the service leaves at a TTL of 90 s" eventually lacks '^active' systemctl is-active pref64
@@ -157,6 +168,7 @@ second_boot() {
     serve_dns 300
     check "after a reboot the units run" systemctl is-active pref64-watch.service pref64.timer
     check "and find the prefix" eventually synthesized getent
+    check "watch asks again after a suspend" asks_after_suspend
     check "doctor is content" pref64 doctor 192.0.2.1
     tail -n 20 output | sed 's/^/    /'
     check "sudo works with the shim" synthesized sudo -u nobody getent

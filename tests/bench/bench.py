@@ -1,0 +1,181 @@
+"""What `make bench` prints. docs/performance.md has the method."""
+
+import os
+import re
+import socket
+import statistics
+import time
+
+import libc
+from advertiser import Advertiser, pref64
+from host import PROGRAMS, Program
+from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, S, V
+from scripted_dns import ScriptedDns, kind, reply
+
+ROUNDS = 31
+FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload", "/etc/resolv.conf", "/run/pref64/cache"]
+FIXED = f"prefix = {PREFIX}"
+ADDRCONFIG = int(socket.AI_ADDRCONFIG)
+
+
+class Bench:
+    def __init__(self, net):
+        self.net, self.client = net, net.client
+
+    def setup(self, *settings, resolver=PLAIN, preload=None):
+        """A state of the client's files: with pref64 and these settings, or with none stock."""
+        self.client.pref64("disable")
+        self.client.resolver(resolver)
+        self.client.switch_on(*settings or ["enabled = no"])
+        if not settings:
+            self.client.pref64("disable")
+            self.client.write("/etc/ld.so.preload", preload or "")
+        return {path: self.client.path(path).read_bytes() for path in FILES}
+
+    def restore(self, files):
+        for path, content in files.items():
+            self.client.write(path, content)
+        if not files["/etc/ld.so.preload"]:
+            self.client.path("/etc/ld.so.preload").unlink()
+
+    def measure(self, files, *arguments):
+        self.restore(files)
+        return float(self.client.run("prlimit", "-n20000", PROGRAMS / "measure", *arguments).stdout)
+
+    def compare(self, case, bound, ours, theirs, rounds=ROUNDS):
+        """The two take turns to go first, and the ratio is the median of each round's."""
+        pairs = []
+        for number in range(rounds):
+            step = -1 if number % 2 else 1
+            pairs.append([self.measure(*side) for side in (ours, theirs)[::step]][::step])
+        ratio = statistics.median(a / b for a, b in pairs)
+        a, b = map(statistics.median, zip(*pairs))
+        verdict = "" if not bound else f"{bound}" if ratio <= bound else f"{bound}, missed"
+        print(f"| {case} | {a:.5g} | {b:.5g} | {ratio:.2f} | {verdict} |", flush=True)
+
+
+def lookup(count, name, family=0, flags=0, threads=1):
+    return "lookup", count, name, int(family), flags, threads
+
+
+def lookups(bench):
+    stock, idle, on = bench.setup(), bench.setup("sources = set"), bench.setup(FIXED)
+    for case, bound, ours, arguments in [
+        ("No prefix: a literal / stock", 2, idle, lookup(200000, V)),
+        ("No prefix: a DNS name / stock", 1.05, idle, lookup(300, "v4.test")),
+        ("A synthesized literal / stock, both with AI_ADDRCONFIG", 0.6, on,
+         lookup(2000, V, 0, ADDRCONFIG)),
+    ]:
+        bench.compare(case, bound, (ours, *arguments), (stock, *arguments))
+    arguments = lookup(300, "v4.test")
+    bench.compare("An A-only name / stock and BIND's DNS64", 1.15, (on, *arguments),
+                  (bench.setup(resolver=DNS64), *arguments))
+    ScriptedDns(bench.net, lambda query: reply(query, *[V] * (kind(query) == "A")), delay=0.02)
+    bench.compare("The same for AF_INET6, 20 ms away / one round trip", 1.05,
+                  (bench.setup(FIXED, resolver=SCRIPTED), *lookup(5, "v4.test", socket.AF_INET6)),
+                  (bench.setup(resolver=SCRIPTED), *lookup(5, "v4.test", socket.AF_INET)), 11)
+
+
+def scaling(bench):
+    def grow(case, settings, arguments):
+        ours, theirs = ((bench.setup(*settings(n)), *arguments(n)) for n in (10, 1))
+        bench.compare(case, 10, ours, theirs, 7)
+    on = bench.setup(FIXED)
+    for name, count in ((V, 10000), ("listed", 2000)):
+        bench.compare(f"{os.cpu_count()} threads / one: "
+                      f"{'a literal' if name == V else 'a name in /etc/hosts'}, each", None,
+                      (on, *lookup(count, name, threads=min(os.cpu_count(), 16))),
+                      (on, *lookup(count, name)), 7)
+    grow("100 addresses / 10", lambda n: [FIXED],
+         lambda n: lookup(20, "many.test" if n > 1 else "ten.test"))
+    grow("60 prefixes / 6", lambda n: [f"prefix = 2001:db8:64:{i}::/96" for i in range(6 * n)],
+         lambda n: lookup(1000, V))
+    grow("1000 maps and excludes / 100", lambda n: [FIXED] + [
+        f"exclude = 10.{i // 250}.{i % 250}.0/24\nmap = 11.{i // 250}.{i % 250}.0/24 {PREFIX}"
+        for i in range(100 * n)], lambda n: lookup(1000, V))
+
+
+def sockets(bench):
+    net, client = bench.net, bench.client
+    stock, on = bench.setup(), bench.setup(FIXED)
+    client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
+    bench.compare("Starting /bin/true / an empty preloaded library", 1.05, (on, "start", 100),
+                  (bench.setup(preload="/usr/lib/empty.so"), "start", 100))
+    arguments = "datagram", 10000, "127.0.0.1"
+    bench.compare("sendto and recvfrom, untouched / stock", 1.03, (on, *arguments),
+                  (stock, *arguments))
+    # With the far end on the router itself, no NAT64 limits the speed.
+    client.ip(f"addr add {S} dev lo")
+    net.router.ip(f"addr add {WEB6} dev lo")
+    net.router.start(PROGRAMS / "measure", "sink")
+    net.router.wait_for_port(WEB6, 4001)
+    bench.compare("sendto and recvfrom, carried and unconnected / native IPv6", None,
+                  (on, "datagram", 10000, V), (on, "datagram", 10000, S), 7)
+    for idle, count in ((0, 200), (10000, 5)):
+        bench.compare(f"A carried connection, {idle} other descriptors / native IPv6", None,
+                      (on, "connect", count, WEB, idle), (on, "connect", count, WEB6, idle), 7)
+    native = on, "stream", 1024, WEB6
+    bench.compare("Each MiB of 1 GiB, carried / native IPv6", 1.03, (on, "stream", 1024, WEB),
+                  native, 15)
+    net.start_clat()
+    bench.compare("The same through a TAYGA CLAT / native IPv6", None,
+                  (stock, "stream", 1024, WEB), native, 1)
+    client.ip("link del clat")
+
+
+def dirty_kib(name):
+    """Of each library's mappings and the zero pages after them, once all of it has been used."""
+    libc.addresses(name, socket.AF_INET6), libc.addresses("192.0.2.1")
+    socket.socket(type=socket.SOCK_DGRAM).sendto(b"", ("192.0.2.1", 9))
+    dirty, last = {}, ""
+    for line in open("/proc/self/smaps"):
+        words = line.split()
+        if not words[0].endswith(":"):
+            library, last = (words[5], words[5]) if len(words) > 5 else (last, "")
+        elif words[0] == "Anonymous:" and "pref64" in library:
+            dirty[library] = dirty.get(library, 0) + int(words[1])
+    return dirty
+
+
+def footprint(bench):
+    client = bench.client
+    bench.restore(bench.setup("sources = set"))
+    calls = [len(client.run("strace", PROGRAMS / "measure", *lookup(count, V)).stderr.splitlines())
+             for count in (1, 1000001)]
+    print(f"\nSystem calls in a million literal lookups with no prefix: {calls[1] - calls[0]}")
+    bench.restore(bench.setup(FIXED))
+    for library, dirty in Program(client)(dirty_kib, "v4.test").items():
+        client.run("strip", "-o", "stripped", library)
+        print(f"{os.path.basename(library)}: {(client.scratch / 'stripped').stat().st_size} bytes "
+              f"stripped (at most 65536), {dirty} KiB dirty (at most 16)")
+
+
+def watch(bench):
+    client, router, delays = bench.client, Advertiser(bench.net, answer=b""), []
+    client.configure("sources = ra")
+    process = client.watch()
+    for lifetime in (1800, 0) * 10:
+        time.sleep(0.5)
+        start = time.monotonic()
+        router.send(pref64("64:ff9b::/96", lifetime))
+        while bool(client.read("/run/pref64/prefixes")) != bool(lifetime):
+            assert time.monotonic() < start + 10
+        delays.append(1000 * (time.monotonic() - start))
+    memory, = re.findall(r"VmRSS:\s+(\d+)", open(f"/proc/{process.pid}/status").read())
+    print(f"From a Router Advertisement to the cache: median {statistics.median(delays):.1f} ms, "
+          f"worst of {len(delays)} {max(delays):.1f} ms (at most 100)")
+    print(f"pref64 watch: {memory} KiB resident (at most 5000)")
+
+
+def main():
+    with Network() as net:
+        net.start_bind(zone=ZONE + "$GENERATE 1-10 ten.test. A 203.0.113.$\n", query_log=False)
+        net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
+        bench = Bench(net)
+        print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
+        for part in (lookups, scaling, sockets, footprint, watch):
+            part(bench)
+
+
+if __name__ == "__main__":
+    main()

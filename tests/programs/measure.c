@@ -1,0 +1,151 @@
+/*
+ * Prints the microseconds that one operation takes.
+ *   measure lookup COUNT NAME FAMILY FLAGS THREADS
+ *   measure start COUNT
+ *   measure datagram COUNT ADDRESS   sendto and recvfrom, on a socket that listens on port 4000
+ *   measure connect COUNT ADDRESS IDLE_DESCRIPTORS
+ *   measure stream MEBIBYTES ADDRESS   to port 4001
+ *   measure sink                     takes those streams
+ */
+#include "tests/programs/lookups.h"
+
+#include <pthread.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+static char **arguments;
+static long count;
+static char block[1 << 20];
+
+static int number(int index)
+{
+    return (int)strtol(arguments[index], NULL, 10);
+}
+
+static void *look_up_often(void *times)
+{
+    const struct addrinfo hints = {
+        .ai_flags = number(3), .ai_family = number(2), .ai_socktype = SOCK_STREAM};
+    for (long i = 0; i < *(long *)times; i++) {
+        struct addrinfo *list = NULL;
+        CHECK(getaddrinfo(arguments[1], NULL, &hints, &list) == 0);
+        freeaddrinfo(list);
+    }
+    return NULL;
+}
+
+static void lookup(void)
+{
+    pthread_t threads[16];
+    const int others = number(4) - 1;
+    CHECK(others >= 0 && others < (int)COUNT(threads));
+    for (int i = 0; i < others; i++)
+        CHECK(pthread_create(&threads[i], NULL, look_up_often, &count) == 0);
+    look_up_often(&count);
+    for (int i = 0; i < others; i++)
+        pthread_join(threads[i], NULL);
+}
+
+static void start(void)
+{
+    for (long i = 0; i < count; i++) {
+        pid_t child;
+        CHECK(posix_spawn(&child, "/bin/true", NULL, NULL, (char *[]){"true", NULL}, environ) == 0);
+        waitpid(child, NULL, 0);
+    }
+}
+
+static struct addrinfo *numeric(const char *address, const char *port, int type)
+{
+    const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST, .ai_socktype = type};
+    struct addrinfo *list = NULL;
+    CHECK(getaddrinfo(address, port, &hints, &list) == 0);
+    return list;
+}
+
+static void datagram(void)
+{
+    const struct addrinfo *to = numeric(arguments[1], "4000", SOCK_DGRAM);
+    const struct addrinfo *any =
+        numeric(to->ai_family == AF_INET ? "0.0.0.0" : "::", "4000", SOCK_DGRAM);
+    const int fd = socket(to->ai_family, SOCK_DGRAM, 0);
+    struct sockaddr_in6 from;
+    CHECK(bind(fd, any->ai_addr, any->ai_addrlen) == 0);
+    for (long i = 0; i < count; i++)
+        CHECK(sendto(fd, block, 64, 0, to->ai_addr, to->ai_addrlen) == 64 &&
+              recvfrom(fd, block, 64, 0, &from, &(socklen_t){sizeof from}) == 64);
+}
+
+static int open_stream(void)
+{
+    struct addrinfo *to = numeric(arguments[1], "4001", SOCK_STREAM);
+    const int fd = socket(to->ai_family, SOCK_STREAM, 0);
+    CHECK(connect(fd, to->ai_addr, to->ai_addrlen) == 0);
+    freeaddrinfo(to);
+    return fd;
+}
+
+static void finish_stream(int fd)
+{
+    CHECK(shutdown(fd, SHUT_WR) == 0 && read(fd, block, 1) == 0 && close(fd) == 0);
+}
+
+static void connects(void)
+{
+    for (long i = 0; i < count; i++)
+        finish_stream(open_stream());
+}
+
+static void stream(void)
+{
+    const int fd = open_stream();
+    for (long i = 0; i < count; i++)
+        CHECK(send(fd, block, sizeof block, 0) == sizeof block);
+    finish_stream(fd);
+}
+
+static void sink(void)
+{
+    const struct addrinfo *any = numeric("::", "4001", SOCK_STREAM);
+    const int listener = socket(AF_INET6, SOCK_STREAM, 0);
+    CHECK(bind(listener, any->ai_addr, any->ai_addrlen) == 0 && listen(listener, 9) == 0);
+    for (int fd; (fd = accept(listener, NULL, NULL)) >= 0; close(fd))
+        for (ssize_t size = 1; size > 0;)
+            size = read(fd, block, sizeof block);
+}
+
+static double microseconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
+}
+
+int main(int argc, char **argv)
+{
+    static const struct {
+        const char *name;
+        int argc;
+        void (*run)(void);
+    } cases[] = {{"lookup", 7, lookup},    {"start", 3, start},   {"datagram", 4, datagram},
+                 {"connect", 5, connects}, {"stream", 4, stream}, {"sink", 2, sink}};
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        if (argc != cases[i].argc || strcmp(argv[1], cases[i].name) != 0)
+            continue;
+        arguments = argv + 2;
+        count = argc > 2 ? number(0) : 1;
+        if (cases[i].run == lookup)
+            look_up_often(&(long){1}); /* Loads the modules. */
+        for (int idle = cases[i].run == connects ? number(2) : 0; idle > 0; idle--)
+            CHECK(socket(AF_UNIX, SOCK_DGRAM, 0) >= 0);
+        const double begun = microseconds();
+        cases[i].run();
+        printf("%f\n", (microseconds() - begun) / (double)count);
+        return 0;
+    }
+    return 2;
+}
