@@ -135,6 +135,8 @@ lint:
 	@tests/packages.sh install $(LINT_PACKAGES)
 	clang-format --dry-run -Werror $(call files,*.[ch],$(PRODUCT) tests docs)
 	shellcheck $(SCRIPTS)
+	@for name in $$(grep -o '`[a-z0-9_]*_[a-z0-9_]*`' docs/conformance.md | tr -d '`'); do \
+		grep -rqE "(def test_|void )$$name\(" tests || { echo "No such test: $$name"; exit 1; }; done
 	mandoc -Tlint -Wwarning docs/man/*
 	$(PYTHON) -m flake8 --max-line-length 100 tests
 	@+$(SUBMAKE) B=$(B)/strict VARIANT_FLAGS=-Werror all

@@ -16,7 +16,7 @@ static bool hand_over_folder(uid_t user, gid_t group)
 {
     if (mkdir(RUN_DIR, 0755) != 0 && errno != EEXIST)
         return false;
-    return lchown(RUN_DIR, user, group) == 0 && chmod(RUN_DIR, 0755) == 0 &&
+    return chmod(RUN_DIR, 0755) == 0 && lchown(RUN_DIR, user, group) == 0 &&
            (lchown(LOCK_PATH, user, group) == 0 || errno == ENOENT);
 }
 

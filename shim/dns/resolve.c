@@ -100,29 +100,13 @@ static struct outcome query_aaaa(const struct request *request, const char *name
     return outcome;
 }
 
-static bool reverses_ours(const char *name, struct in_addr *v4)
-{
-    struct snapshot snapshot;
-    struct in6_addr address;
-    if (!reverse_name_parse(name, &address) || !switch_snapshot(&snapshot))
-        return false;
-    const bool ours = rule_reverse(&snapshot.cache, &address, v4);
-    snapshot_release(&snapshot);
-    return ours;
-}
-
 static struct outcome query_ptr(const struct request *request, struct in_addr v4,
                                 struct workspace *space)
 {
-    struct outcome outcome = {.h_error = NO_RECOVERY, .error = errno};
-    if (address_is_well_known(v4)) {
-        adopt(&outcome, rewrite_well_known_pointer(request->name, space->made));
-        return outcome;
-    }
     char name[sizeof "255.255.255.255.in-addr.arpa"];
     const uint8_t *bytes = (const uint8_t *)&v4;
     snprintf(name, sizeof name, "%u.%u.%u.%u.in-addr.arpa", bytes[3], bytes[2], bytes[1], bytes[0]);
-    outcome = ask(request, name, ns_t_ptr, space->first);
+    struct outcome outcome = ask(request, name, ns_t_ptr, space->first);
     const struct message reply = parsed(&outcome);
     if (!adopt(&outcome, rewrite_pointer(request->name, &reply, space->made)))
         outcome = (struct outcome){{0}, outcome.h_error ? outcome.h_error : NO_RECOVERY, errno};
@@ -203,34 +187,55 @@ static void release(struct kept *space)
     free(space);
 }
 
-static bool concerns_us(const struct request *request, res_state state, struct in_addr *v4)
+enum task {
+    TASK_NONE,
+    TASK_AAAA,
+    TASK_POINTER,
+    TASK_WELL_KNOWN,
+};
+
+/* For TASK_POINTER, also finds the address to ask about. */
+static enum task find_task(const struct request *request, res_state state, struct in_addr *v4)
 {
     struct snapshot snapshot;
-    if (request->class != ns_c_in || request->size < NS_HFIXEDSZ)
-        return false;
-    if (request->type == ns_t_ptr)
-        return reverses_ours(request->name, v4);
-    if (request->type != ns_t_aaaa || !switch_snapshot(&snapshot))
-        return false;
+    struct in6_addr address;
+    enum task task = TASK_NONE;
+    if (request->class != ns_c_in || request->size < NS_HFIXEDSZ || !switch_snapshot(&snapshot))
+        return task;
+    if (reverse_name_is_well_known(request->name))
+        task = TASK_WELL_KNOWN;
+    else if (request->type == ns_t_aaaa)
+        task = TASK_AAAA;
+    else if (request->type == ns_t_ptr && reverse_name_parse(request->name, &address) &&
+             rule_reverse(&snapshot.cache, &address, v4))
+        task = address_is_well_known(*v4) ? TASK_WELL_KNOWN : TASK_POINTER;
     snapshot_release(&snapshot);
-    return !request->search || search_is_plain(request, state);
+    return task == TASK_AAAA && request->search && !search_is_plain(request, state) ? TASK_NONE
+                                                                                    : task;
 }
 
 bool resolve(const struct request *request, int *result)
 {
     res_state state = request->state ? request->state : &_res;
     struct in_addr v4 = {0};
-    struct workspace *space = concerns_us(request, state, &v4) ? calloc(1, sizeof *space) : NULL;
+    const enum task task = find_task(request, state, &v4);
+    struct workspace *space = task != TASK_NONE ? calloc(1, sizeof *space) : NULL;
     if (!space)
         return false;
     space->kept.release = release;
     if (!keep_set(&space->kept))
         return false;
-    const struct outcome outcome = request->type == ns_t_ptr ? query_ptr(request, v4, space)
-                                   : request->search         ? search_aaaa(request, state, space)
-                                                     : query_aaaa(request, request->name, space);
+    struct outcome outcome = {.h_error = HOST_NOT_FOUND, .error = errno};
+    if (task == TASK_WELL_KNOWN)
+        adopt(&outcome, rewrite_well_known(request->name, (uint16_t)request->type, space->made));
+    else if (task == TASK_POINTER)
+        outcome = query_ptr(request, v4, space);
+    else if (request->search)
+        outcome = search_aaaa(request, state, space);
+    else
+        outcome = query_aaaa(request, request->name, space);
     *result = deliver(request, state, &outcome);
     keep_set(NULL);
     /* The state shows six search domains at most. glibc knows any further ones. */
-    return *result >= 0 || !request->search || !state->dnsrch[MAXDNSRCH - 1];
+    return *result >= 0 || task != TASK_AAAA || !request->search || !state->dnsrch[MAXDNSRCH - 1];
 }

@@ -83,6 +83,14 @@ bool rewrite_wants_a(const struct cache *cache, const struct message *aaaa)
            rule_name(cache, asked, found, true) == VERDICT_SYNTHESIZE;
 }
 
+static void copy_usable(struct writer *writer, const struct cache *cache,
+                        const struct message *aaaa, const struct record *record)
+{
+    struct in6_addr address;
+    if (get_aaaa(record, &address) && rule_aaaa_usable(cache, &address))
+        writer_copy(writer, aaaa, record);
+}
+
 /* Nobody has vouched for what we make, so AD is clear (section 5.5). */
 static void start_like(struct writer *writer, uint8_t *out, const struct message *model,
                        const uint8_t *name, uint16_t type)
@@ -101,11 +109,11 @@ struct message rewrite_filter(const struct cache *cache, const struct message *a
         return (struct message){0};
     struct writer writer;
     struct record record;
-    struct in6_addr address;
     start_like(&writer, out, aaaa, name, ns_t_aaaa);
     for (struct cursor cursor = message_records(aaaa); cursor_next(&cursor, &record);)
-        if (!concerns(&record, ns_t_aaaa) ||
-            (get_aaaa(&record, &address) && rule_aaaa_usable(cache, &address)))
+        if (concerns(&record, ns_t_aaaa))
+            copy_usable(&writer, cache, aaaa, &record);
+        else
             writer_copy(&writer, aaaa, &record);
     return writer_finish(&writer);
 }
@@ -184,14 +192,12 @@ struct message rewrite_synthesize(const struct cache *cache, route_function *rou
 
     struct writer writer;
     struct record record;
-    struct in6_addr address;
     start_like(&writer, out, a, name, ns_t_aaaa);
     for (struct cursor cursor = message_records(a); cursor_next(&cursor, &record);)
         if (record.section == ns_s_an && !concerns(&record, ns_t_a))
             writer_copy(&writer, a, &record); /* The chain of aliases (section 5.1.5). */
     for (struct cursor cursor = message_records(aaaa); cursor_next(&cursor, &record);)
-        if (get_aaaa(&record, &address) && rule_aaaa_usable(cache, &address))
-            writer_copy(&writer, aaaa, &record); /* Under ignore-aaaa. */
+        copy_usable(&writer, cache, aaaa, &record); /* Under ignore-aaaa. */
     for (size_t rank = 0; rank < rule_ranks(cache); rank++)
         add_rank(&writer, &job, rank);
     for (struct cursor cursor = message_records(a); cursor_next(&cursor, &record);)
@@ -241,15 +247,25 @@ struct message rewrite_pointer(const char *name, const struct message *ptr, uint
     return writer_finish(&writer);
 }
 
-struct message rewrite_well_known_pointer(const char *name, uint8_t out[NS_MAXMSG])
+bool reverse_name_is_well_known(const char *name)
+{
+    return name_in_domain(name, "170.0.0.192.in-addr.arpa") ||
+           name_in_domain(name, "171.0.0.192.in-addr.arpa");
+}
+
+struct message rewrite_well_known(const char *name, uint16_t type, uint8_t out[NS_MAXMSG])
 {
     uint8_t owner[NS_MAXCDNAME];
     uint8_t target[NS_MAXCDNAME];
     if (ns_name_pton(name, owner, sizeof owner) < 0 ||
         ns_name_pton(WELL_KNOWN_NAME, target, sizeof target) < 0)
         return (struct message){0};
+    const char *dot = strchr(name, '.');
+    const bool below = dot && reverse_name_is_well_known(dot + 1);
     struct writer writer;
-    writer_start(&writer, out, NS_MAXMSG, 0, FLAG_QR | FLAG_RD | FLAG_RA, owner, ns_t_ptr);
-    add_pointer(&writer, owner, ns_t_ptr, target);
+    writer_start(&writer, out, NS_MAXMSG, 0,
+                 FLAG_QR | FLAG_RD | FLAG_RA | (below ? ns_r_nxdomain : ns_r_noerror), owner, type);
+    if (type == ns_t_ptr && !below)
+        add_pointer(&writer, owner, ns_t_ptr, target);
     return writer_finish(&writer);
 }

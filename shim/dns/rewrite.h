@@ -24,5 +24,9 @@ bool reverse_name_parse(const char *name, struct in6_addr *address);
 
 /* A reply for PTR at name, made from that for the name under in-addr.arpa (section 5.3.1). */
 struct message rewrite_pointer(const char *name, const struct message *ptr, uint8_t out[NS_MAXMSG]);
-/* The same for a well-known address, which needs no query (RFC 8880 section 7.2). */
-struct message rewrite_well_known_pointer(const char *name, uint8_t out[NS_MAXMSG]);
+
+/* Whether the name is that of a well-known address under in-addr.arpa, or is below one. */
+bool reverse_name_is_well_known(const char *name);
+/* The reply for such a name, or for theirs under ip6.arpa, which needs no query (RFC 8880
+ * section 7.2). */
+struct message rewrite_well_known(const char *name, uint16_t type, uint8_t out[NS_MAXMSG]);

@@ -30,7 +30,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct in6_addr address;
     char *name = strndup((const char *)data, size);
     if (name && reverse_name_parse(name, &address))
-        REQUIRE(rewrite_well_known_pointer(name, out).size > 0);
+        REQUIRE(rewrite_well_known(name, ns_t_ptr, out).size > 0);
     free(name);
     return 0;
 }

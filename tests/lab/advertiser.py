@@ -1,8 +1,10 @@
 """Router Advertisements, which Debian 12's radvd cannot send with PREF64."""
 
+import contextlib
 import socket
 import struct
-import threading
+
+from network import Responder
 
 LENGTHS = [96, 64, 56, 48, 40, 32]
 HEADER = bytes([134]) + bytes(15)
@@ -18,7 +20,7 @@ def rdnss(address, lifetime=1800):
     return struct.pack("!BBHI", 25, 3, 0, lifetime) + socket.inet_pton(socket.AF_INET6, address)
 
 
-class Advertiser:
+class Advertiser(Responder):
     """Sends on one of the router's links, and answers solicitations with .answer if that is set."""
 
     def __init__(self, network, link="lan1", answer=None):
@@ -27,16 +29,7 @@ class Advertiser:
         self.socket = network.router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
         self.index = network.router.in_network(lambda: socket.if_nametoindex(link))
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.encode())
-        self.socket.settimeout(0.1)
-        self.open = True
-        self.thread = threading.Thread(target=self.serve)
-        self.thread.start()
-        network.closers.append(self.close)
-
-    def close(self):
-        self.open = False
-        self.thread.join()
-        self.socket.close()
+        self.listen(network)
 
     def send(self, *options, source="fe80::1", hop_limit=255, header=HEADER):
         ancillary = [(socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, struct.pack("i", hop_limit)),
@@ -44,12 +37,9 @@ class Advertiser:
                       socket.inet_pton(socket.AF_INET6, source) + struct.pack("i", self.index))]
         self.socket.sendmsg([header, *options], ancillary, 0, ("ff02::1", 0, 0, self.index))
 
-    def serve(self):
-        while self.open:
-            try:
-                if self.socket.recv(99)[0] == 133:
-                    self.solicitations += 1
-                    if self.answer is not None:
-                        self.send(self.answer)
-            except OSError:
-                continue
+    def respond(self, packet, peer):
+        if packet[0] == 133:
+            self.solicitations += 1
+            if self.answer is not None:
+                with contextlib.suppress(OSError):  # The test may have taken the link down.
+                    self.send(self.answer)

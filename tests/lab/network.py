@@ -6,6 +6,7 @@
 import ipaddress
 import json
 import re
+import threading
 import time
 from pathlib import Path
 
@@ -28,6 +29,30 @@ echo.bind((sys.argv[1], 7))
 while True:
     echo.sendto(*echo.recvfrom(65535))
 """
+
+
+class Responder:
+    """A thread that hands each packet of self.socket to self.respond(), until the network ends."""
+
+    def listen(self, network):
+        self.socket.settimeout(0.1)
+        self.open = True
+        self.thread = threading.Thread(target=self.serve)
+        self.thread.start()
+        network.closers.append(self.close)
+
+    def serve(self):
+        while self.open:
+            try:
+                received = self.socket.recvfrom(4096)
+            except OSError:
+                continue
+            self.respond(*received)
+
+    def close(self):
+        self.open = False
+        self.thread.join()
+        self.socket.close()
 
 
 class Client(Host):

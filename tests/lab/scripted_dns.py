@@ -1,5 +1,6 @@
 """A DNS server for the answers that no real one can be made to give."""
 
+import contextlib
 import socket
 import threading
 import time
@@ -10,7 +11,7 @@ import dns.rcode
 import dns.rdatatype
 import dns.rrset
 
-from network import PREFIX, SCRIPTED
+from network import PREFIX, SCRIPTED, Responder
 
 
 def reply(query, *records, ttl=300, rcode=dns.rcode.NOERROR, negative_ttl=None):
@@ -39,7 +40,7 @@ def kind(query):
     return dns.rdatatype.to_text(query.question[0].rdtype)
 
 
-class ScriptedDns:
+class ScriptedDns(Responder):
     """script(query) gives a message, raw bytes, or None for silence. It may be replaced."""
 
     def __init__(self, network, script, address=SCRIPTED, host=None, interface=None, delay=0):
@@ -50,35 +51,22 @@ class ScriptedDns:
         self.socket = host.socket(socket.AF_INET6, socket.SOCK_DGRAM)
         scope = host.in_network(lambda: socket.if_nametoindex(interface)) if interface else 0
         self.socket.bind((address, 53, 0, scope))
-        self.socket.settimeout(0.1)
-        self.open = True
-        self.thread = threading.Thread(target=self.serve)
-        self.thread.start()
-        network.closers.append(self.close)
-
-    def close(self):
-        self.open = False
-        self.thread.join()
-        self.socket.close()
+        self.listen(network)
 
     def discoveries(self):
         """When each discovery query came."""
         return [when for when, query in self.queries
                 if str(query.question[0].name) == "ipv4only.arpa."]
 
-    def serve(self):
-        while self.open:
-            try:
-                wire, peer = self.socket.recvfrom(4096)
-            except TimeoutError:
-                continue
-            query = dns.message.from_wire(wire)
-            self.queries.append((time.monotonic(), query))
-            answer = self.script(query)
-            if answer is None:
-                continue
-            packet = (answer if isinstance(answer, bytes) else answer.to_wire(), peer)
-            if self.delay:
-                threading.Timer(self.delay, self.socket.sendto, packet).start()
-            else:
-                self.socket.sendto(*packet)
+    def respond(self, packet, peer):
+        query = dns.message.from_wire(packet)
+        self.queries.append((time.monotonic(), query))
+        answer = self.script(query)
+        if answer is None:
+            return
+        wire = answer if isinstance(answer, bytes) else answer.to_wire()
+        if self.delay:
+            threading.Timer(self.delay, self.socket.sendto, (wire, peer)).start()
+        else:
+            with contextlib.suppress(OSError):  # The test may have taken the link down.
+                self.socket.sendto(wire, peer)

@@ -98,9 +98,22 @@ def test_the_exclusion_set_and_ignore_aaaa_apply(bind, client):
 
 
 def test_the_well_known_addresses_point_to_ipv4only_arpa(client):
+    def ask(name, type):
+        return gist(client.call(call, "res_query", name, int(type)))
     client.switch_on()
-    outcome = client.call(call, "res_query", reverse("2001:db8:64::c000:ab"), int(PTR))
-    assert gist(outcome)[1][0].endswith("PTR ipv4only.arpa.")
+    for address in ("2001:db8:64::c000:ab", "192.0.0.170"):
+        assert ask(reverse(address), PTR)[1][0].endswith("PTR ipv4only.arpa.")
+    assert ask(reverse("192.0.0.171"), MX) == ("NO_DATA", 0)
+    assert ask("below." + reverse("192.0.0.171"), PTR) == ("HOST_NOT_FOUND", 3)
+
+
+def test_other_classes_are_left_alone(net, client):
+    def ask_chaos():
+        return libc.C.res_query(b"v4.test", 3, 28, ctypes.create_string_buffer(512), 512)
+    server = ScriptedDns(net, reply)
+    client.resolver(SCRIPTED)
+    client.switch_on()
+    assert client.call(ask_chaos) == -1 and len(server.queries) == 1
 
 
 def signed(query):

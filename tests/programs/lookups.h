@@ -38,7 +38,7 @@ static inline enum seen look_up(const char *name, int family)
     const struct addrinfo hints = {
         .ai_flags = AI_V4MAPPED | AI_CANONNAME, .ai_family = family, .ai_socktype = SOCK_STREAM};
     struct addrinfo *list = NULL;
-    if (getaddrinfo(name, "80", &hints, &list) != 0)
+    if (getaddrinfo(name, "80", &hints, &list) != 0 || !list)
         return SEEN_ERROR;
     enum seen seen = SEEN_STOCK;
     size_t count = 0;
