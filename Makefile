@@ -19,7 +19,9 @@ ALL_CFLAGS = $(BASE_FLAGS) -fPIC -fvisibility=hidden -ffunction-sections -fdata-
 	$(CPPFLAGS) $(CFLAGS) $(VARIANT_FLAGS)
 ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
 # nodelete: a thread's last lookup is freed by code in the library.
-LIBRARY_LDFLAGS = -shared -Wl,-soname,$(@F),-z,nodelete
+LIBRARY_LDFLAGS = -shared -Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code
+# Every process maps the shim, so it is built for size. Set this empty to debug it.
+SHIM_CFLAGS = -Os -fno-plt
 HELPER_LIBS = -lresolv -lbsd -lcap -ljansson -lm -lmnl -lsystemd -lunbound
 
 objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))))
@@ -40,6 +42,8 @@ $(SHIM): $(call objects,shim common)
 $(MODULE) $(SHIM):
 	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) -o $@ $^
 
+$(call objects,shim common): private ALL_CFLAGS += $(SHIM_CFLAGS)
+
 $(B)/pref64: $(call objects,helper common)
 	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)
 
@@ -50,7 +54,7 @@ $(B)/obj/%.o: %.c $(B)/flags | $(B)/paths.h
 # These two are rewritten only when they change, so that another prefix or flag rebuilds what it must.
 update = mkdir -p $(@D); printf '%s\n' $(1) | cmp -s - $@ || printf '%s\n' $(1) >$@
 $(B)/flags: FORCE
-	@$(call update,'$(subst ','\'',$(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS))')
+	@$(call update,'$(subst ','\'',$(CC) $(ALL_CFLAGS) $(SHIM_CFLAGS) $(ALL_LDFLAGS))')
 $(B)/paths.h: FORCE
 	@$(call update,'#define VERSION "$(VERSION)"' '#define BINDIR "$(bindir)"' \
 		'#define LIBDIR "$(libdir)"' '#define MULTIARCH "$(MULTIARCH)"')

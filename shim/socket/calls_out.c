@@ -13,7 +13,7 @@ EXPORT int connect(int fd, __CONST_SOCKADDR_ARG address, socklen_t size)
     return connect_again(fd, ADDRESS(address), size, result);
 }
 
-static bool settled(ssize_t result)
+static inline __attribute__((always_inline)) bool settled(ssize_t result)
 {
     return result >= 0 ? current_epoch() == 0 : !no_route(errno);
 }
@@ -22,13 +22,9 @@ EXPORT ssize_t sendto(int fd, const void *data, size_t size, int flags,
                       __CONST_SOCKADDR_ARG address, socklen_t address_size)
 {
     const ssize_t result = NEXT(sendto)(fd, data, size, flags, address, address_size);
-    if (settled(result))
-        return result;
-    const struct msghdr message = {.msg_name = (void *)ADDRESS(address),
-                                   .msg_namelen = address_size,
-                                   .msg_iov = &(struct iovec){(void *)data, size},
-                                   .msg_iovlen = 1};
-    return send_again(fd, &message, flags, result);
+    return settled(result)
+               ? result
+               : send_to_again(fd, data, size, flags, ADDRESS(address), address_size, result);
 }
 
 EXPORT ssize_t sendmsg(int fd, const struct msghdr *message, int flags)

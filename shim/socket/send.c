@@ -58,6 +58,16 @@ ssize_t send_again(int fd, const struct msghdr *message, int flags, ssize_t resu
     return result;
 }
 
+ssize_t send_to_again(int fd, const void *data, size_t size, int flags,
+                      const struct sockaddr *address, socklen_t address_size, ssize_t result)
+{
+    const struct msghdr message = {.msg_name = (void *)address,
+                                   .msg_namelen = address_size,
+                                   .msg_iov = &(struct iovec){(void *)data, size},
+                                   .msg_iovlen = 1};
+    return send_again(fd, &message, flags, result);
+}
+
 int send_many_again(int fd, struct mmsghdr *messages, unsigned count, int flags, int result)
 {
     if (result < 0 ? !no_route(errno) : (unsigned)result == count)

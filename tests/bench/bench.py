@@ -4,18 +4,19 @@ import os
 import re
 import socket
 import statistics
+import struct
 import time
 
 import libc
 from advertiser import Advertiser, pref64
-from host import PROGRAMS, Program
+from host import PROGRAMS
 from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, S, V
 from scripted_dns import ScriptedDns, kind, reply
 
 ROUNDS = 31
 FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload", "/etc/resolv.conf", "/run/pref64/cache"]
 FIXED = f"prefix = {PREFIX}"
-ADDRCONFIG = int(socket.AI_ADDRCONFIG)
+ADDRCONFIG = int(socket.AI_ADDRCONFIG | socket.AI_V4MAPPED)  # What NULL hints stand for.
 
 
 class Bench:
@@ -123,18 +124,17 @@ def sockets(bench):
     client.ip("link del clat")
 
 
-def dirty_kib(name):
-    """Of each library's mappings and the zero pages after them, once all of it has been used."""
-    libc.addresses(name, socket.AF_INET6), libc.addresses("192.0.2.1")
+def dirty_kib(library, size):
+    """Of the library's whole address range, once lookups and sockets have been used."""
+    libc.addresses("v4.test", socket.AF_INET6), libc.addresses("192.0.2.1")
     socket.socket(type=socket.SOCK_DGRAM).sendto(b"", ("192.0.2.1", 9))
-    dirty, last = {}, ""
-    for line in open("/proc/self/smaps"):
-        words = line.split()
-        if not words[0].endswith(":"):
-            library, last = (words[5], words[5]) if len(words) > 5 else (last, "")
-        elif words[0] == "Anonymous:" and "pref64" in library:
-            dirty[library] = dirty.get(library, 0) + int(words[1])
-    return dirty
+    start = next(int(line.split("-")[0], 16) for line in open("/proc/self/maps") if library in line)
+    page = os.sysconf("SC_PAGESIZE")
+    entries = os.pread(os.open("/proc/self/pagemap", os.O_RDONLY), -(-size // page) * 8,
+                       start // page * 8)
+    # Bit 56: mapped here alone. Bit 61: backed by the file.
+    return sum(page // 1024 for entry, in struct.iter_unpack("Q", entries)
+               if entry >> 56 & 1 and not entry >> 61 & 1)
 
 
 def footprint(bench):
@@ -144,7 +144,9 @@ def footprint(bench):
              for count in (1, 1000001)]
     print(f"\nSystem calls in a million literal lookups with no prefix: {calls[1] - calls[0]}")
     bench.restore(bench.setup(FIXED))
-    for library, dirty in Program(client)(dirty_kib, "v4.test").items():
+    for library in client.sh("echo /usr/lib/*/lib*pref64*").stdout.split():
+        last = re.findall(r"LOAD .*", client.run("readelf", "-lW", library).stdout)[-1].split()
+        dirty = client.call(dirty_kib, library, int(last[2], 16) + int(last[5], 16))
         client.run("strip", "-o", "stripped", library)
         print(f"{os.path.basename(library)}: {(client.scratch / 'stripped').stat().st_size} bytes "
               f"stripped (at most 65536), {dirty} KiB dirty (at most 16)")

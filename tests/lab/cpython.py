@@ -19,8 +19,9 @@ def results(setting):
         client.sh("echo 127.0.1.1 $(hostname) >>/etc/hosts")
         if setting:
             client.switch_on(setting)
-        client.run(PYTHON, "-m", "test", "--junit-xml=results.xml", "test_socket", "test_asyncio",
-                   status=None, timeout=1800)
+        # A network namespace does not confine VSOCK, so those tests would reach out of the lab.
+        client.run(PYTHON, "-m", "test", "--junit-xml=results.xml", "--ignore=*VSOCK*",
+                   "test_socket", "test_asyncio", status=None, timeout=900)
         cases = ElementTree.parse(client.scratch / "results.xml").iter("testcase")
         return {case.get("name"): next((child.tag for child in case if child.tag in
                                         ("skipped", "failure", "error")), "passed")
