@@ -5,12 +5,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/landlock.h>
 #include <pwd.h>
 #include <string.h>
 #include <sys/capability.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
+
+#define ACCESS_TRUNCATE (1U << 14) /* Landlock has it from version 3, Linux 6.2. */
 
 static bool hand_over_folder(uid_t user, gid_t group)
 {
@@ -34,6 +38,30 @@ static bool leave_root(void)
     return true;
 }
 
+bool privilege_confine(void)
+{
+    const long version =
+        syscall(SYS_landlock_create_ruleset, NULL, 0, LANDLOCK_CREATE_RULESET_VERSION);
+    /* Every right from REMOVE_DIR to MAKE_SYM makes or removes an entry. */
+    const uint64_t writing = LANDLOCK_ACCESS_FS_WRITE_FILE |
+                             (2 * LANDLOCK_ACCESS_FS_MAKE_SYM - LANDLOCK_ACCESS_FS_REMOVE_DIR) |
+                             (version >= 3 ? ACCESS_TRUNCATE : 0);
+    const struct landlock_ruleset_attr handled = {.handled_access_fs = writing};
+    const int rules = (int)syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0);
+    if (rules < 0)
+        return false;
+    const int folder = open(RUN_DIR, O_PATH | O_CLOEXEC);
+    const struct landlock_path_beneath_attr allowed = {writing, folder};
+    const bool confined = (folder < 0 || syscall(SYS_landlock_add_rule, rules,
+                                                 LANDLOCK_RULE_PATH_BENEATH, &allowed, 0) == 0) &&
+                          prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+                          syscall(SYS_landlock_restrict_self, rules, 0) == 0;
+    if (folder >= 0)
+        close(folder);
+    close(rules);
+    return confined;
+}
+
 bool privilege_drop(void)
 {
     if (geteuid() == 0 && !leave_root())
@@ -43,6 +71,9 @@ bool privilege_drop(void)
     if (!dropped)
         complain("cannot drop capabilities: %s", strerror(errno));
     cap_free(none);
+    /* Even without capabilities, uid 0 owns /etc. */
+    if (geteuid() == 0)
+        privilege_confine();
     return dropped;
 }
 

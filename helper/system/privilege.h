@@ -10,3 +10,6 @@ bool privilege_drop(void);
 
 /* The same, after making /run/pref64 for that user. Both complain if they fail. */
 bool privilege_drop_for_store(void);
+
+/* Forbids writing files outside /run/pref64, for good. False if the kernel has no Landlock. */
+bool privilege_confine(void);

@@ -1,6 +1,13 @@
 #include "helper/setup/nsswitch.h"
 #include "helper/setup/preload.h"
+#include "helper/system/files.h"
+#include "helper/system/privilege.h"
 #include "tests/unit/support.h"
+
+#include <errno.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #define US HOSTS_ENTRY " "
 #define SHIM "/usr/$LIB/" SHIM_NAME
@@ -75,11 +82,26 @@ static void the_shim_comes_and_goes_without_disturbing_other_entries(void **stat
     }
 }
 
+static void a_confined_helper_writes_only_in_its_own_folder(void **state)
+{
+    int status = 1;
+    const pid_t child = fork();
+    if (child == 0) {
+        const struct bytes nothing = {0};
+        const bool has_landlock = syscall(SYS_landlock_create_ruleset, NULL, 0, 1) > 0;
+        _exit(privilege_confine() != has_landlock || file_publish(RUN_DIR "/file", &nothing) != 0 ||
+              file_publish(PRELOAD_PATH, &nothing) != (has_landlock ? EACCES : 0));
+    }
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_int_equal(status, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(pref64_goes_first_on_the_line_that_glibc_reads),
         cmocka_unit_test(a_hosts_line_that_glibc_would_choke_on_is_refused),
+        cmocka_unit_test(a_confined_helper_writes_only_in_its_own_folder),
         cmocka_unit_test(the_shim_comes_and_goes_without_disturbing_other_entries),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
