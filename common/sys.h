@@ -9,15 +9,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-static inline int sys_openat(int directory, const char *path, int flags)
-{
-    return (int)syscall(SYS_openat, directory, path,
-                        flags | O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-}
-
 static inline int sys_open(const char *path, int flags)
 {
-    return sys_openat(AT_FDCWD, path, flags);
+    return (int)syscall(SYS_openat, AT_FDCWD, path,
+                        flags | O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
 }
 
 static inline ssize_t sys_read(int fd, void *data, size_t size)

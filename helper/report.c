@@ -35,11 +35,6 @@ static const struct choice *find(const struct choices *choices, const struct cho
     return NULL;
 }
 
-static bool fails(const struct choice *choice)
-{
-    return choice->reach == REACH_FAILS || choice->reach == REACH_NO_ROUTE;
-}
-
 /* Empty if there is no news. */
 static struct text news_of(const struct choice *old, const struct choice *choice)
 {
@@ -50,9 +45,9 @@ static struct text news_of(const struct choice *old, const struct choice *choice
     if (choice->standing != STANDING_IN_USE)
         return text_format("Not using %s: %s", name.s, standing_describe(choice));
     if (!old || old->offer.source != choice->offer.source)
-        return text_format("Using %s%s%s", name.s, fails(choice) ? ": " : "",
-                           fails(choice) ? reach_describe(choice->reach) : "");
-    if (fails(old) != fails(choice))
+        return text_format("Using %s%s%s", name.s, choice_fails(choice) ? ": " : "",
+                           choice_fails(choice) ? reach_describe(choice->reach) : "");
+    if (choice_fails(old) != choice_fails(choice))
         return text_format("%s: %s", name.s,
                            choice->reach == REACH_UNKNOWN ? "no longer failing"
                                                           : reach_describe(choice->reach));

@@ -80,7 +80,7 @@ static unsigned tier(const struct choice *choice)
 {
     if (choice->standing != STANDING_IN_USE)
         return 2;
-    return choice->reach == REACH_FAILS || choice->reach == REACH_NO_ROUTE;
+    return choice_fails(choice);
 }
 
 /* A stable sort: those that fail go behind those that work, and are not dropped. */

@@ -134,6 +134,11 @@ struct check *state_check(struct state *state, const struct offer *offer)
     return NULL;
 }
 
+bool choice_fails(const struct choice *choice)
+{
+    return choice->reach == REACH_FAILS || choice->reach == REACH_NO_ROUTE;
+}
+
 bool state_is_flooded(const struct state *state, const struct offer *offer)
 {
     size_t count = 0;

@@ -155,6 +155,8 @@ struct inquiry *state_inquiry(struct state *state, uint32_t link);
 struct link_record *state_link(struct state *state, uint32_t ifindex);
 struct check *state_check(struct state *state, const struct offer *offer);
 bool check_is_for(const struct check *check, const struct offer *offer);
+/* Whether the prefix is known not to work. */
+bool choice_fails(const struct choice *choice);
 /* Whether the offer is an advertised one on a link that has used up its places, as no honest one
  * does. */
 bool state_is_flooded(const struct state *state, const struct offer *offer);

@@ -76,14 +76,6 @@ void answer_add_family(struct answer *answer, const struct answer *from, int fam
             answer_add_address(answer, &from->addresses[i]);
 }
 
-bool answer_has_family(const struct answer *answer, int family)
-{
-    for (size_t i = 0; i < answer->count; i++)
-        if (answer->addresses[i].family == family)
-            return true;
-    return false;
-}
-
 const char *answer_first_name(const struct answer *answer)
 {
     const size_t canonical_size = strlen(answer->names) + 1;

@@ -43,6 +43,5 @@ void answer_fail(struct answer *answer, enum nss_status status, int h_error);
 void answer_step_aside(struct answer *answer);
 
 bool answer_found(const struct answer *answer);
-bool answer_has_family(const struct answer *answer, int family);
 /* The name that DNS was asked: the first alias, or with none the canonical name. */
 const char *answer_first_name(const struct answer *answer);
