@@ -20,6 +20,7 @@
 
 #define RUN_DIR ROOT "/run/pref64"
 #define CACHE_PATH RUN_DIR "/cache"
+#define STATE_FOLDER ROOT "/var/lib/pref64"
 #define NSSWITCH_PATH ROOT "/etc/nsswitch.conf"
 
 #define MODULE_NAME "libnss_pref64.so.2"

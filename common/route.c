@@ -34,8 +34,14 @@ static enum route ask_through(int fd, struct in_addr address)
                                                                       : ROUTE_EXISTS;
 }
 
+/* How the asking socket is set up. */
+struct manner {
+    bool from_itself;  /* It is bound to the address. */
+    int option, value; /* Of SOL_SOCKET, or 0. */
+};
+
 /* False if the process is out of descriptors. */
-static bool ask(struct in_addr address, bool from_itself, enum route *route)
+static bool ask(struct in_addr address, struct manner how, enum route *route)
 {
     const struct sockaddr_in source = {.sin_family = AF_INET, .sin_addr = address};
     const int saved = errno;
@@ -43,7 +49,9 @@ static bool ask(struct in_addr address, bool from_itself, enum route *route)
     const bool asked = fd >= 0 || !out_of_descriptors(errno);
     *route = ROUTE_UNKNOWN;
     if (fd >= 0) {
-        if (!from_itself || sys_bind(fd, &source, sizeof source) == 0)
+        if ((!how.from_itself || sys_bind(fd, &source, sizeof source) == 0) &&
+            (!how.option ||
+             sys_setsockopt(fd, SOL_SOCKET, how.option, &how.value, sizeof how.value) == 0))
             *route = ask_through(fd, address);
         sys_close(fd);
     }
@@ -53,15 +61,8 @@ static bool ask(struct in_addr address, bool from_itself, enum route *route)
 
 enum route route_probe_with(struct in_addr address, int option, int value)
 {
-    const int saved = errno;
-    const int fd = sys_socket(AF_INET, SOCK_DGRAM, 0);
-    enum route route = ROUTE_UNKNOWN;
-    if (fd >= 0) {
-        if (sys_setsockopt(fd, SOL_SOCKET, option, &value, sizeof value) == 0)
-            route = ask_through(fd, address);
-        sys_close(fd);
-    }
-    errno = saved;
+    enum route route;
+    ask(address, (struct manner){.option = option, .value = value}, &route);
     return route;
 }
 
@@ -72,7 +73,7 @@ enum route route_default(void)
         enum route route = ROUTE_EXISTS;
         bool asked = true;
         for (size_t i = 0; i < COUNT(anywhere) && route == ROUTE_EXISTS; i++)
-            asked = ask((struct in_addr){htonl(anywhere[i])}, false, &route);
+            asked = ask((struct in_addr){htonl(anywhere[i])}, (struct manner){0}, &route);
         if (asked) {
             atomic_store(&default_route, route);
             atomic_store(&default_route_tick, tick);
@@ -88,7 +89,7 @@ enum route route_probe(struct in_addr address, bool find_own)
     enum route from_itself;
     route_default();
     /* A private address is as likely as not on a LAN, which the NAT64 does not reach. */
-    if (!ask(address, false, &route))
+    if (!ask(address, (struct manner){0}, &route))
         return address_is_private(address) || atomic_load(exception) == address.s_addr
                    ? ROUTE_UNKNOWN
                    : atomic_load(&default_route);
@@ -97,7 +98,8 @@ enum route route_probe(struct in_addr address, bool find_own)
     else if (atomic_load(exception) == address.s_addr)
         atomic_store(exception, INADDR_ANY);
     /* The kernel reaches a secondary address from the primary one, unless told otherwise. */
-    if (route == ROUTE_EXISTS && find_own && ask(address, true, &from_itself) &&
+    if (route == ROUTE_EXISTS && find_own &&
+        ask(address, (struct manner){.from_itself = true}, &from_itself) &&
         from_itself == ROUTE_OWN)
         return ROUTE_OWN;
     return route;

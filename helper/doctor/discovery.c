@@ -23,12 +23,12 @@ static void examine_config(const struct host *host)
     else if (!config.enabled)
         found_fault(topic, PUT("enabled = yes"), CONFIG_PATH " says enabled = no");
     else if (world->state.has_settings && !bytes_equal(&text, &world->state.settings))
-        (host->target.host ? found_fault : found_doubt)(
-            topic, REFRESH, CONFIG_PATH " has changed since it was applied");
+        found_flaw(host->target.host, topic, REFRESH,
+                   CONFIG_PATH " has changed since it was applied");
     else if (config.validate != VALIDATE_NO && anchor_objection(&config))
-        (config.validate == VALIDATE_REQUIRE ? found_fault : found_doubt)(
-            topic, "name a file of DS or DNSKEY records, then " REFRESH,
-            "cannot use the trust-anchor: %s", anchor_objection(&config));
+        found_flaw(config.validate == VALIDATE_REQUIRE, topic,
+                   "name a file of DS or DNSKEY records, then " REFRESH,
+                   "cannot use the trust-anchor: %s", anchor_objection(&config));
     else if (config.validate != VALIDATE_NO && config.trusted_domains.count == 0)
         found_doubt(topic, "add a trusted-domain", "validate is on, but no domain is trusted");
     else
@@ -89,10 +89,9 @@ static void examine_dns(const struct host *host)
             found_good(topic, "%s", what.s);
         else if (!outcome_is_failure(discovery->outcome))
             found_fact(topic, "%s", what.s);
-        else if (host->overview->in_use.count > 0 || !needs_nat64(host))
-            found_doubt(topic, fix, "%s", what.s);
         else
-            found_fault(topic, fix, "%s", what.s);
+            found_flaw(host->overview->in_use.count == 0 && needs_nat64(host), topic, fix, "%s",
+                       what.s);
     }
 }
 

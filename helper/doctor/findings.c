@@ -9,11 +9,14 @@
 
 struct grade {
     const char *word, *name, *colour;
+    bool is_fault;
 };
 
-static const struct grade good = {"ok", "ok", "32"}, fact = {"-", "info", "2"},
-                          untested = {"?", "untested", "2"}, doubt = {"warn", "warning", "33"},
-                          fault = {"FAIL", "fault", "1;31"};
+static const struct grade good = {"ok", "ok", "32", false};
+static const struct grade fact = {"-", "info", "2", false};
+static const struct grade untested = {"?", "untested", "2", false};
+static const struct grade doubt = {"warn", "warning", "33", false};
+static const struct grade fault = {"FAIL", "fault", "1;31", true};
 
 static enum traffic traffic;
 static bool faults_matter = true;
@@ -44,6 +47,12 @@ print(struct grade grade, const char *topic, const char *fix, const char *format
 {
     char line[1024];
     vsnprintf(line, sizeof line, format, arguments);
+    if (grade.is_fault && (!faults_matter || traffic == TRAFFIC_WORKS))
+        grade = doubt;
+    if (grade.is_fault && !findings_have_fault()) {
+        first_topic = text_format("%s", topic);
+        first_fix = text_format("%s", fix);
+    }
     if (all) {
         json_array_append_new(all, must(json_pack("{ss ss ss ss?}", "topic", topic, "grade",
                                                   grade.name, "text", line, "fix", fix)));
@@ -83,12 +92,12 @@ void found_doubt(const char *topic, const char *fix, const char *format, ...)
 
 void found_fault(const char *topic, const char *fix, const char *format, ...)
 {
-    const bool matters = faults_matter && traffic != TRAFFIC_WORKS;
-    PRINT(matters ? fault : doubt, fix);
-    if (matters && !findings_have_fault()) {
-        first_topic = text_format("%s", topic);
-        first_fix = text_format("%s", fix);
-    }
+    PRINT(fault, fix);
+}
+
+void found_flaw(bool in_the_way, const char *topic, const char *fix, const char *format, ...)
+{
+    PRINT(in_the_way ? fault : doubt, fix);
 }
 
 bool findings_have_fault(void)

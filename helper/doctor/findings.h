@@ -27,6 +27,9 @@ void found_untested(const char *topic, const char *format, ...) PRINTF_LIKE(2);
 /* Works, but not as well as it could. */
 void found_doubt(const char *topic, const char *fix, const char *format, ...) PRINTF_LIKE(3);
 void found_fault(const char *topic, const char *fix, const char *format, ...) PRINTF_LIKE(3);
+/* A fault if it is in the traffic's way, and else a doubt. */
+void found_flaw(bool in_the_way, const char *topic, const char *fix, const char *format, ...)
+    PRINTF_LIKE(4);
 
 bool findings_have_fault(void);
 /* Names the first fault, if there was one, and gives the exit status. */

@@ -121,8 +121,8 @@ static void examine_units(const struct host *host)
     else if (timer || watch)
         found_doubt("units", ENABLE, "%s is not active", timer ? UNIT_WATCH : UNIT_TIMER);
     else
-        (host->target.host ? found_doubt : found_fault)(
-            "units", ENABLE, "neither " UNIT_TIMER " nor " UNIT_WATCH " is active");
+        found_flaw(!host->target.host, "units", ENABLE,
+                   "neither " UNIT_TIMER " nor " UNIT_WATCH " is active");
 }
 
 /* nscd answers before any module is asked, with the hosts line that it started with. */

@@ -82,7 +82,6 @@ static void examine_router(const struct host *host, const struct path *path)
 
 void examine_links(const struct host *host)
 {
-    static const struct in6_addr anywhere = {.s6_addr = {0x20}};
     const struct network *network = &host->world.network;
     const struct overview *overview = host->overview;
     const struct link *addressed = NULL;
@@ -100,7 +99,7 @@ void examine_links(const struct host *host)
         return;
     }
     found_good("address", "%s has a global IPv6 address", text_escape(addressed->name).s);
-    const struct path path = netlink_path(&anywhere);
+    const struct path path = netlink_path(&anywhere6);
     const struct path used = overview->in_use.count > 0
                                  ? netlink_path_to_prefix(&overview->in_use.at[0].offer.prefix)
                                  : path;

@@ -27,10 +27,9 @@ static void examine_check(const struct host *host, const struct check *check,
     else if (check->reach == REACH_WORKS || answers_tcp(check))
         found_good("check", "%s is working: %s answers", prefix->s, show_ipv4(check->server).s);
     else
-        (prefix_equal(&check->prefix, &host->overview->in_use.at[0].offer.prefix)
-             ? found_fault
-             : found_doubt)("check", fix, "%s is discovered, but not working: no reply from %s",
-                            prefix->s, show_ipv4(check->server).s);
+        found_flaw(prefix_equal(&check->prefix, &host->overview->in_use.at[0].offer.prefix),
+                   "check", fix, "%s is discovered, but not working: no reply from %s", prefix->s,
+                   show_ipv4(check->server).s);
 }
 
 static void examine_prefix(struct host *host, const struct choice *choice)
@@ -49,9 +48,9 @@ static void examine_prefix(struct host *host, const struct choice *choice)
         found_doubt("validation", "see trusted-domain in pref64.conf(5)", "%s",
                     validation_describe(offer->validation));
     if (!path.exists) {
-        (choice == host->overview->in_use.at ? found_fault : found_doubt)(
-            "prefix", "add an IPv6 default route, or one for the prefix",
-            "%s is discovered, but not working: there is no route to it", prefix.s);
+        found_flaw(choice == host->overview->in_use.at, "prefix",
+                   "add an IPv6 default route, or one for the prefix",
+                   "%s is discovered, but not working: there is no route to it", prefix.s);
         return;
     }
     found_good("prefix", "it leaves by %s", path_describe(&path).s);

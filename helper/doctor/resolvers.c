@@ -32,9 +32,9 @@ static bool examine_server(const struct host *host, const struct server *server)
         found_fact(TOPIC, "%s %s", name.s,
                    is_out_of_reach(server) ? "is IPv4, and has no route" : "gives no answer");
     else if (finding.outcome == OUTCOME_JUNK)
-        (needs_nat64(host) && host->overview->in_use.count == 0 ? found_fault : found_doubt)(
-            TOPIC, "log in to the network with a browser",
-            "%s gives a false answer, as a captive portal does", name.s);
+        found_flaw(needs_nat64(host) && host->overview->in_use.count == 0, TOPIC,
+                   "log in to the network with a browser",
+                   "%s gives a false answer, as a captive portal does", name.s);
     else if (finding.outcome == OUTCOME_PREFIXES && host->world.state.choices.count == 0 &&
              needs_nat64(host) && config_uses(config, SOURCE_DNS) && config->server_count == 0)
         found_fault(TOPIC, RUN("sudo pref64 refresh --force"),

@@ -4,13 +4,10 @@
 #include "helper/net/query.h"
 #include "helper/net/validate.h"
 #include "helper/policy/resolvers.h"
+#include "helper/policy/tally.h"
 
 #include <arpa/nameser.h>
 #include <string.h>
-#include <sys/param.h>
-
-/* How soon a server that did not answer is asked again, while another says no. */
-#define SILENT_SERVER_TTL 60
 
 static void ask_server(const struct config *config, const struct server *server,
                        struct finding *finding)
@@ -39,16 +36,6 @@ static void ask_server(const struct config *config, const struct server *server,
         finding->outcome = OUTCOME_NO_ANSWER;
 }
 
-static bool is_usable(const struct config *config, const struct finding *finding)
-{
-    if (finding->outcome != OUTCOME_PREFIXES)
-        return false;
-    FOR_EACH (offer, finding->offers)
-        if (config->validate != VALIDATE_REQUIRE || offer->validation == VALIDATION_GOOD)
-            return true;
-    return false;
-}
-
 /* So that a refresh does not wait for silent servers until the prefix has ended. */
 static void put_source_first(const struct state *state, uint32_t link, struct servers *servers)
 {
@@ -62,35 +49,18 @@ static void put_source_first(const struct state *state, uint32_t link, struct se
     }
 }
 
-/* A server's "no" speaks for itself alone, so the others are asked too. */
 static void ask_servers(const struct world *world, uint32_t link, struct finding *finding)
 {
     struct servers servers;
-    struct finding denial = {.outcome = OUTCOME_NOT_ASKED, .ttl = UINT32_MAX};
-    *finding = (struct finding){.outcome = OUTCOME_NO_ANSWER};
+    struct tally tally = {.finding.outcome = OUTCOME_NO_ANSWER};
     resolvers_for_discovery(world, link, &servers);
-    /* What outweighs a "no": a prefix that is not validated, or the silence of one's source. */
-    struct finding weightier = {.outcome = OUTCOME_NOT_ASKED};
     put_source_first(&world->state, link, &servers);
-    FOR_EACH (server, servers) {
-        ask_server(&world->config, server, finding);
-        if (is_usable(&world->config, finding))
-            return;
-        if (finding->outcome == OUTCOME_PREFIXES && weightier.outcome == OUTCOME_NOT_ASKED)
-            weightier = *finding;
-        if (finding->outcome == OUTCOME_PREFIXES)
-            continue;
-        const bool failed = outcome_is_failure(finding->outcome);
-        denial.ttl = MIN(denial.ttl, failed ? SILENT_SERVER_TTL : finding->ttl);
-        if (!failed && denial.outcome == OUTCOME_NOT_ASKED)
-            denial = (struct finding){OUTCOME_NO_DNS64, denial.ttl, .server = *server};
-        if (failed && resolver_gave_prefix(&world->state, link, server))
-            weightier = *finding;
+    for (size_t i = 0; i < servers.count && tally.weight != WEIGHT_USABLE; i++) {
+        ask_server(&world->config, &servers.at[i], finding);
+        tally_add(&tally, &world->config, finding,
+                  resolver_gave_prefix(&world->state, link, &servers.at[i]));
     }
-    if (weightier.outcome != OUTCOME_NOT_ASKED)
-        *finding = weightier;
-    else if (denial.outcome != OUTCOME_NOT_ASKED)
-        *finding = denial;
+    *finding = tally.finding;
 }
 
 /* 0 leaves it to the prefix's route, as that changes. */

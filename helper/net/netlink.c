@@ -242,11 +242,12 @@ uint32_t netlink_interface_of(const struct server *server)
                                 : look_up(&server->address, 0, 0).ifindex;
 }
 
+const struct in6_addr anywhere6 = {.s6_addr = {0x20}};
+
 /* One lookup for each link, because a router's whole table is too large to read at every change. */
 static void find_default_route(struct link *link)
 {
-    static const struct in6_addr anywhere = {.s6_addr = {0x20}};
-    const struct path path = look_up(&anywhere, link->ifindex, 0);
+    const struct path path = look_up(&anywhere6, link->ifindex, 0);
     link->has_default_route = path.exists && path.ifindex == link->ifindex;
     if (link->has_default_route)
         link->fingerprint += tables_checksum(&path.gateway, sizeof path.gateway);

@@ -8,6 +8,9 @@ int netlink_read_links(struct network *network, const struct state *known);
 /* Looks up the routes to the prefixes and servers that the world now has. */
 void netlink_read_routes(struct world *world);
 
+/* An address that only a default route, or one for all of 2000::/3, leads to. */
+extern const struct in6_addr anywhere6;
+
 struct path {
     bool exists;
     uint32_t ifindex;        /* 0 if the destination is this host. */

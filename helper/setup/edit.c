@@ -7,9 +7,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Holds a file's original where removing our entry would not give it back: a newline was added,
- * say. */
-#define ORIGINALS ROOT "/var/lib/pref64"
 #define EDIT_LOCK_PATH ROOT "/run/pref64.lock"
 
 bool edit_lock(void)
@@ -17,9 +14,10 @@ bool edit_lock(void)
     return file_lock(EDIT_LOCK_PATH) >= 0;
 }
 
+/* Holds the original where removing our entry would not give it back: a newline was added, say. */
 static struct text original_path(const struct edit *edit)
 {
-    return text_format(ORIGINALS "%s", strrchr(edit->path, '/'));
+    return text_format(STATE_FOLDER "%s", strrchr(edit->path, '/'));
 }
 
 /* Holds the vendor's file as it was when we made a copy of it to edit. */
@@ -86,11 +84,11 @@ static int keep_original(const struct edit *edit, const struct bytes *before,
     int error = 0;
     /* A file left empty is removed, so one that was there and empty needs a record too. */
     if (!bytes_equal(&original, &undone) || (before->data && before->size == 0)) {
-        mkdir(ORIGINALS, 0755);
+        mkdir(STATE_FOLDER, 0755);
         error = file_rewrite(original_path(edit).s, &original);
     }
     if (!error && lacks_own_file(edit)) {
-        mkdir(ORIGINALS, 0755);
+        mkdir(STATE_FOLDER, 0755);
         error = file_rewrite(copy_path(edit).s, before);
     }
     bytes_free(&original);
@@ -156,6 +154,6 @@ enum exit_status edit_undo(const struct edit *edit, bool *changed)
         return failed(edit->path, error);
     unlink(original_path(edit).s);
     unlink(copy_path(edit).s);
-    rmdir(ORIGINALS);
+    rmdir(STATE_FOLDER);
     return EXIT_YES;
 }

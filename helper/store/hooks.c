@@ -21,7 +21,6 @@
 
 /* Outside /run/pref64, which the unprivileged helper owns. */
 #define ANNOUNCED_PATH ROOT "/run/pref64-hooks.last"
-#define STATE_FOLDER ROOT "/var/lib/pref64"
 /* What a hook has written may outlast a reboot, and so must what it was told. */
 #define REMEMBERED_PATH STATE_FOLDER "/announced"
 #define HOOKS_LOCK_PATH ROOT "/run/pref64-hooks.lock"

@@ -1,5 +1,6 @@
 #include "common/clock.h"
 #include "helper/policy/learn.h"
+#include "helper/policy/tally.h"
 #include "tests/unit/support.h"
 
 #include <arpa/nameser.h>
@@ -140,12 +141,41 @@ static void a_definite_no_withdraws_the_prefix_for_the_negative_ttl(void **state
     }
 }
 
+static void the_weightiest_of_several_servers_answers_counts(void **state)
+{
+    /* A letter is a server: silent, a silent source, no, unvalidated or good. TTLs count down. */
+    static const struct {
+        const char *servers;
+        uint32_t counts, ttl;
+    } rows[] = {{"ng", 1, 299}, {"ug", 1, 299}, {"Sg", 1, 299}, {"nn", 0, 299},
+                {"sn", 1, 60},  {"ns", 0, 60},  {"ss", 1, 299}, {"nu", 1, 299},
+                {"un", 0, 300}, {"Sn", 0, 300}, {"Su", 0, 300}};
+    static const struct config config = {.validate = VALIDATE_REQUIRE};
+    for (size_t i = 0; i < COUNT(rows); i++) {
+        struct tally tally = {0};
+        for (uint32_t n = 0; rows[i].servers[n] != '\0'; n++) {
+            const char kind = rows[i].servers[n];
+            struct finding finding = {
+                .outcome = OUTCOME_PREFIXES, .ttl = 300 - n, .server.port = n};
+            if (kind == 'g' || kind == 'u')
+                finding.offers.at[finding.offers.count++].validation =
+                    kind == 'g' ? VALIDATION_GOOD : VALIDATION_BOGUS;
+            else
+                finding.outcome = kind == 'n' ? OUTCOME_NO_DNS64 : OUTCOME_NO_ANSWER;
+            tally_add(&tally, &config, &finding, kind == 'S');
+        }
+        assert_int_equal(tally.finding.server.port, rows[i].counts);
+        assert_int_equal(tally.finding.ttl, rows[i].ttl);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(prefixes_are_found_in_the_records),
         cmocka_unit_test(replies_are_records_or_negative_or_no_answer),
         cmocka_unit_test(a_refresh_is_due_before_the_ttl_ends_and_the_prefix_outlasts_it),
+        cmocka_unit_test(the_weightiest_of_several_servers_answers_counts),
         cmocka_unit_test(no_answer_keeps_the_prefix_and_backs_off),
         cmocka_unit_test(a_definite_no_withdraws_the_prefix_for_the_negative_ttl),
     };
