@@ -11,7 +11,7 @@ TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest 
 	$(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go
-TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 \
+TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 nftables \
 	nscd dbus-daemon dbus-system-bus-common libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \

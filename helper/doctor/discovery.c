@@ -26,9 +26,10 @@ static void examine_config(const struct host *host)
         found_flaw(host->target.host, topic, REFRESH,
                    CONFIG_PATH " has changed since it was applied");
     else if (config.validate != VALIDATE_NO && anchor_objection(&config))
-        found_flaw(config.validate == VALIDATE_REQUIRE, topic,
-                   "name a file of DS or DNSKEY records, then " REFRESH,
-                   "cannot use the trust-anchor: %s", anchor_objection(&config));
+        found_flaw(
+            config.validate == VALIDATE_REQUIRE, topic,
+            "name a file of DS or DNSKEY records, or to do without DNSSEC " PUT("validate = no"),
+            "cannot use the trust-anchor: %s", anchor_objection(&config));
     else if (config.validate != VALIDATE_NO && config.trusted_domains.count == 0)
         found_doubt(topic, "add a trusted-domain", "validate is on, but no domain is trusted");
     else

@@ -3,8 +3,10 @@
 #include "common/clock.h"
 #include "common/sys.h"
 
+#include <linux/errqueue.h>
 #include <linux/neighbour.h>
 #include <poll.h>
+#include <stdalign.h>
 #include <string.h>
 
 #define CONNECT_TIME SECONDS(4) /* Enough for three SYNs. */
@@ -31,18 +33,53 @@ void attempts_add(struct attempts *attempts, struct in6_addr address, uint32_t s
 {
     struct attempt *attempt = APPEND(*attempts);
     if (attempt)
-        *attempt = (struct attempt){address, scope, ETIMEDOUT};
+        *attempt = (struct attempt){.address = address, .scope = scope, .error = ETIMEDOUT};
+}
+
+bool attempt_was_rejected(const struct attempt *attempt)
+{
+    return !IN6_IS_ADDR_UNSPECIFIED(&attempt->rejected_by);
 }
 
 bool attempt_got_there(const struct attempt *attempt)
 {
-    return attempt->error == 0 || attempt->error == ECONNREFUSED;
+    return attempt->error == 0 ||
+           (attempt->error == ECONNREFUSED && !attempt_was_rejected(attempt));
 }
 
-static void note_result(struct attempt *attempt, int error)
+static struct in6_addr address_of(const union endpoint *endpoint)
 {
-    if (error == 0 || !attempt_got_there(attempt))
-        attempt->error = error;
+    return endpoint->any.sa_family == AF_INET ? address_map(endpoint->v4.sin_addr)
+                                              : endpoint->v6.sin6_addr;
+}
+
+/* A firewall's "port unreachable" gives the same error as the far host's reset. */
+static struct in6_addr find_rejecter(int fd)
+{
+    union endpoint target = {.v6 = {0}};
+    struct {
+        struct sock_extended_err error;
+        union endpoint sender;
+    } report = {0};
+    alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof report)] = {0};
+    struct msghdr message = {.msg_name = &target,
+                             .msg_namelen = sizeof target,
+                             .msg_control = control,
+                             .msg_controllen = sizeof control};
+    if (SYS(recvmsg, fd, &message, MSG_ERRQUEUE) < 0)
+        return in6addr_any;
+    memcpy(&report, control + CMSG_LEN(0), sizeof report);
+    const struct in6_addr sender = address_of(&report.sender);
+    const struct in6_addr far_host = address_of(&target);
+    return IN6_ARE_ADDR_EQUAL(&sender, &far_host) ? in6addr_any : sender;
+}
+
+static void note_result(struct attempt *attempt, int fd, int error)
+{
+    if (error != 0 && attempt_got_there(attempt))
+        return;
+    attempt->error = error;
+    attempt->rejected_by = error == ECONNREFUSED ? find_rejecter(fd) : in6addr_any;
 }
 
 /* Returns -1 if it has ended already. The shim leaves a socket from a bare system call alone. */
@@ -52,10 +89,13 @@ static int begin(struct attempt *attempt, uint16_t port, bool as_program)
     const int type = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
     const int fd =
         as_program ? socket(to.any.sa_family, type, 0) : sys_socket(to.any.sa_family, type, 0);
+    const bool ipv4 = to.any.sa_family == AF_INET;
+    setsockopt(fd, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_RECVERR : IPV6_RECVERR, &(int){true},
+               sizeof(int));
     const int error = fd >= 0 && connect(fd, &to.any, sizeof to) == 0 ? 0 : errno;
     if (error == EINPROGRESS)
         return fd;
-    note_result(attempt, error);
+    note_result(attempt, fd, error);
     if (fd >= 0)
         close(fd);
     return -1;
@@ -92,7 +132,7 @@ void attempts_make(struct attempts *attempts)
             if (!entries[i].revents)
                 continue;
             getsockopt(entries[i].fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-            note_result(&attempts->at[i / each], error);
+            note_result(&attempts->at[i / each], entries[i].fd, error);
             close(entries[i].fd);
             entries[i].fd = -1;
         }
@@ -111,6 +151,9 @@ static struct text show_either(const struct in6_addr *address)
 struct text attempt_describe(const struct attempt *attempt)
 {
     const int error = attempt->error;
+    if (attempt_was_rejected(attempt))
+        return text_format("%s: rejected by %s", show_either(&attempt->address).s,
+                           show_either(&attempt->rejected_by).s);
     return text_format("%s: %s", show_either(&attempt->address).s,
                        error == 0              ? "connected"
                        : error == ECONNREFUSED ? "reached, and the port is closed"

@@ -8,7 +8,8 @@
 struct attempt {
     struct in6_addr address; /* An IPv4 one is mapped. */
     uint32_t scope;
-    int error; /* 0 if it connected, and ETIMEDOUT if nothing was heard. */
+    int error;                   /* 0 if it connected, and ETIMEDOUT if nothing was heard. */
+    struct in6_addr rejected_by; /* A host on the way that refused it by ICMP, or unspecified. */
 };
 
 struct attempts {
@@ -20,7 +21,8 @@ struct attempts {
 void attempts_add(struct attempts *attempts, struct in6_addr address, uint32_t scope);
 /* Tries a TCP connection to all of them at once. */
 void attempts_make(struct attempts *attempts);
-/* A refusal comes from the far host, and so shows that the way is open. */
+bool attempt_was_rejected(const struct attempt *attempt);
+/* A refusal from the far host shows that the way is open. */
 bool attempt_got_there(const struct attempt *attempt);
 struct text attempt_describe(const struct attempt *attempt);
 

@@ -75,11 +75,12 @@ void examine_prefixes(struct host *host)
         if (overview->in_use.count > 0)
             found_fact("prefix", "%s", why.s);
         else
-            found_fault("prefix",
-                        choice->status == CHOICE_UNVALIDATED
-                            ? "see validate in pref64.conf(5)"
-                            : "route the prefix by its own interface",
-                        "%s", why.s);
+            found_fault(
+                "prefix",
+                choice->status == CHOICE_UNVALIDATED
+                    ? "have the operator mend that, or to do without DNSSEC " PUT("validate = try")
+                    : "route the prefix by its own interface",
+                "%s", why.s);
     }
     if (overview->in_use.count > 0 || world->state.choices.count > 0)
         return;

@@ -110,6 +110,9 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
     if (!ways->by_nat64 && attempt_got_there(ways->native))
         found_fault(TOPIC, PUT("synthesize = auto"), "the NAT64 does not reach %s, but IPv4 does",
                     shown.s);
+    else if (!ways->by_nat64 && attempt_was_rejected(first))
+        found_fault(TOPIC, "let it through that firewall", "a firewall is in the way to %s",
+                    attempt_describe(first).s);
     else if (!ways->by_nat64)
         found_fault(TOPIC,
                     "see that the NAT64 is up, that the prefix is its own, and that the host is up",

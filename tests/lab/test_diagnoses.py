@@ -13,8 +13,7 @@ USER = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 IPV4 = "ip addr add 172.16.0.2/24 dev eth0; ip route add default via 172.16.0."
 ROUTE = f"ip -6 route replace default via {ROUTER}"
 ADDRESS = f"ip addr replace 2001:db8:1::2/64 dev eth0; {ROUTE}; pref64 refresh"
-NO_ICMP = "ip -6 rule add pref 0 ipproto ipv6-icmp blackhole; ip -6 rule del pref 0 lookup local;" \
-          "ip -6 rule add pref 1 lookup local"
+NO_FIREWALL = "nft flush ruleset"
 
 # here and there are commands for the client and the router. cause is in the first fault, and says
 # that curl fails. values fill in the fix. after is what the network's manager does once it is
@@ -32,6 +31,10 @@ def resolvers(*addresses):
     return f"printf 'nameserver %s\\n' {' '.join(addresses)} >/etc/resolv.conf;"
 
 
+def firewall(hook, rule):
+    return f"nft 'table inet lab {{ chain c {{ type filter hook {hook} priority 0; {rule}; }}; }}';"
+
+
 FIXED = settings(f"prefix = {PREFIX}")
 CASES = {
     "healthy, a literal": Case(WEB),
@@ -40,7 +43,8 @@ CASES = {
     "the first resolver is dead": Case(WEB, resolvers(SCRIPTED, PLAIN)),
     "a literal needs no resolver": Case(WEB, FIXED + resolvers(SCRIPTED)),
     "a name needs no shim": Case(NAME, "pref64 enable --no-preload"),
-    "a fault in the settings": Case(NAME, "echo 'prefx = 1' >>/etc/pref64.conf"),
+    "a fault in the settings": Case(NAME, r"printf 'pr\351fix = 1' >>/etc/pref64.conf"),
+    "not even 127.0.0.1": Case(WEB, "ip -4 addr flush dev lo"),
     "ping is rejected": Case(WEB, settings(f"prefix = {PREFIX}", f"check-server = {WEB}"),
                              there="ip rule add pref 9 ipproto icmp prohibit"),
     "native IPv4": Case(NAME, IPV4 + "1;" + settings("")),
@@ -58,8 +62,9 @@ CASES = {
                      values={"ROUTER": ROUTER}),
     "the router is gone": Case(WEB, "ip -6 neigh flush dev eth0", "does not answer Neighbor",
                                f"ip addr del {ROUTER}/64 dev lan1", elsewhere=True),
-    "ICMPv6 is dropped": Case(WEB, NO_ICMP + "; ip -6 neigh flush dev eth0", "ICMPv6",
-                              prose=("let ICMPv6 through", "ip -6 rule del pref 0"),
+    "ICMPv6 is dropped": Case(WEB, firewall("input", "meta l4proto ipv6-icmp drop")
+                              + "ip -6 neigh flush dev eth0", "ICMPv6",
+                              prose=("let ICMPv6 through", NO_FIREWALL),
                               after="ip -6 neigh flush dev eth0"),
     "a dead resolver": Case(NAME, resolvers(SCRIPTED), "no resolver answers",
                             prose=("name an IPv6 resolver", resolvers(PLAIN))),
@@ -94,6 +99,27 @@ CASES = {
     "always, without a NAT64": Case(WEB, IPV4 + "1;" + settings(f"prefix = {DEAD}",
                                                                 "synthesize = always"),
                                     "but IPv4 does"),
+    "this host rejects it": Case(WEB, firewall("output", "tcp dport 80 reject"), "a firewall is in",
+                                 prose=("let it through", NO_FIREWALL)),
+    "the router rejects it": Case(NAME, "", f"rejected by {ROUTER[:-1]}",
+                                  firewall("forward", "tcp dport 80 reject"), elsewhere=True),
+    "IPv4 is rejected": Case(WEB, IPV4 + "1", "which is dead",
+                             firewall("forward", "ip saddr 172.16.0.2 reject")),
+    "a blackhole route": Case(WEB, f"ip route add blackhole {WEB}", "a route or a sandbox blocks",
+                              prose=("delete the blackhole", f"ip route del {WEB}")),
+    "no route to the prefix": Case(WEB, f"ip route add unreachable {PREFIX};" + FIXED,
+                                   "there is no route to it",
+                                   prose=("or one for the prefix",
+                                          f"ip route replace {PREFIX} via {ROUTER}")),
+    "nsswitch.conf is private": Case(WEB, "chmod 600 /etc/nsswitch.conf", "cannot read /etc/nssw"),
+    "the cache is private": Case(NAME, "chmod 600 /run/pref64/cache /run/pref64/mirror",
+                                 "/run/pref64/cache"),
+    "a private address": Case("private.test", settings("prefix = 64:ff9b::/96"), "(rule 3)",
+                              "ip addr add 64:ff9b::10.1.2.3 dev lo"),
+    "not validated": Case(WEB, settings(f"server = {DNS64}", "validate = require"),
+                          "no PTR record names"),
+    "no trust anchor": Case(WEB, settings(f"server = {DNS64}", "validate = require",
+                                          "trust-anchor = /etc"), "cannot use the trust-anchor"),
     "no such name": Case("missing.test", "", "does not resolve", elsewhere=True),
 }
 
@@ -118,6 +144,8 @@ def test_the_doctor_agrees_with_curl_and_its_fix_works(net, bind, client, case):
         return client.run(*USER, "curl", "-qsm", seconds, case.target, status=None).stdout == PAGE
     net.start_nat64()
     net.start_web()
+    if case.target == "private.test":
+        net.start_web(net.router, "::1")
     net.router.ip("addr add 172.16.0.1/24 dev lan1")
     ScriptedDns(net, lambda query: reply(query, "2001:db8::1"), "2001:db8:1::153")
     if "nameservers" in (case.cause or ""):

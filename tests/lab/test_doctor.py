@@ -4,6 +4,7 @@ import json
 
 import pytest
 from network import DNS64, PREFIX, ROUTER, SCRIPTED, WEB, WEB6
+from test_diagnoses import firewall
 
 
 def doctor(client, *target, status):
@@ -92,6 +93,16 @@ def test_an_ordinary_user_learns_that_the_nat64_is_down(net, healthy, client):
 def test_a_target_may_have_a_port_and_a_refusal_shows_that_the_path_works(healthy, client, target,
                                                                           status):
     assert ("the port is closed" in doctor(client, target, status=status)) == (status == 0)
+
+
+def test_the_far_hosts_own_firewall_shows_that_the_path_works(net, healthy, client):
+    net.server.sh(firewall("input", "tcp dport 80 reject"))
+    assert "the port is closed" in doctor(client, f"{WEB}:80", status=0)
+
+
+def test_the_environment_is_named(healthy, client):
+    report = client.pref64("doctor", WEB, env={"PREF64_DISABLE": "1"}, status=1).stdout
+    assert "'unset PREF64_DISABLE'" in failures(report)[0]
 
 
 @pytest.mark.parametrize("gateway, targets", [("172.16.0.9", [[], [WEB]]), ("172.16.0.1", [[WEB]])])
