@@ -132,9 +132,10 @@ static uint64_t solicitation_time(const struct run *run, const struct world *wor
     const struct config *config = &world->config;
     const struct link *link = network_link(&world->network, record->ifindex);
     const bool wants_resolvers = config_uses(config, SOURCE_DNS) && config->server_count == 0;
+    /* One even after an advertisement, since an answer may say more (RFC 4861 section 6.3.7). */
+    const uint32_t allowed = run->mode.watch && !record->heard ? MAX_SOLICITATIONS : 1;
     if (!due_listens(run, world) || !(config_uses(config, SOURCE_RA) || wants_resolvers) ||
-        record->heard || record->solicitations >= (run->mode.watch ? MAX_SOLICITATIONS : 1) ||
-        !link || !link->multicast || !link->has_link_local)
+        record->solicitations >= allowed || !link || !link->multicast || !link->has_link_local)
         return NEVER;
     return record->solicitations == 0 ? 0 : record->solicited + SOLICITATION_INTERVAL;
 }
@@ -316,8 +317,10 @@ bool due_prefix_may_come(const struct world *world, uint64_t began)
             world->now < asked + (routed ? PROMPT_ANSWER : LATE_ANSWER))
             return true;
     }
+    /* A resolver that has failed may be starting, but may also be waiting for the network. */
     FOR_EACH (discovery, world->state.discoveries)
-        if (routed && (discovery->due <= world->now || outcome_is_failure(discovery->outcome)))
+        if (routed &&
+            (outcome_is_failure(discovery->outcome) ? early : discovery->due <= world->now))
             return true;
     return false;
 }

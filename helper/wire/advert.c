@@ -37,19 +37,25 @@ static void take_pref64(const uint8_t *option, size_t size, struct advert *adver
         add(advert, prefix, field & ~LENGTH_CODE_MASK); /* 13 bits in units of 8 seconds. */
 }
 
-/* RFC 8106 section 5.1 */
+/* The link must not point us at a service of our own, which ::/8 would. */
+static bool is_remote_unicast(const uint8_t address[sizeof(struct in6_addr)])
+{
+    const bool synthetic = address[1] == 0x64;
+    return address[0] != 0xff && (address[0] != 0 || synthetic);
+}
+
+/* RFC 8106 sections 5.1 and 5.3.1 */
 static void take_rdnss(const uint8_t *option, size_t size, struct advert *advert)
 {
     struct prefix resolver = {.length = RESOLVER_LENGTH};
     if (size % sizeof resolver.address != OPTION_UNIT)
         return;
+    for (size_t at = OPTION_UNIT; at < size; at += sizeof resolver.address)
+        if (!is_remote_unicast(option + at))
+            return;
     for (size_t at = OPTION_UNIT; at < size; at += sizeof resolver.address) {
         memcpy(&resolver.address, option + at, sizeof resolver.address);
-        /* The link must not point us at a service of our own, which ::/8 would. */
-        const bool synthetic = resolver.address.s6_addr[1] == 0x64;
-        if ((resolver.address.s6_addr[0] != 0 || synthetic) &&
-            !IN6_IS_ADDR_MULTICAST(&resolver.address))
-            add(advert, resolver, (uint32_t)ns_get32(option + 4));
+        add(advert, resolver, (uint32_t)ns_get32(option + 4));
     }
 }
 

@@ -69,6 +69,17 @@ def test_force_solicits_a_router_that_has_been_heard(bind, client, router, watch
     assert (client.prefixes(), router.solicitations) == ([PREFIX], 2)
 
 
+def test_a_link_that_was_heard_before_it_could_ask_is_solicited_once(client, router):
+    client.ip("addr flush dev eth0 scope link")
+    client.watch()
+    router.send(pref64("2001:db8:65::/96"))
+    client.wait_for_prefixes("2001:db8:65::/96")
+    router.answer = pref64(PREFIX)
+    client.ip("addr add fe80::2/64 dev eth0")
+    client.wait_for_prefixes("2001:db8:65::/96", PREFIX)
+    assert router.solicitations == 1
+
+
 def test_soliciting_goes_on_past_a_router_that_is_no_default_router(bind, client, router):
     def respond(packet, peer):
         if packet[0] == 133:

@@ -60,6 +60,7 @@ def test_wait_returns_with_the_prefix_in_use(net, client, router, source):
     ("ip link set eth0 down", "there is no network"),
     ("ip addr add 172.16.0.2/24 dev eth0; ip route add default via 172.16.0.1", "has IPv4"),
     ("", "none was found"),
+    ("echo 'nameserver ::1' >/etc/resolv.conf", "none was found"),
     ("ip -6 route del default; echo >/etc/resolv.conf", "none was found"),
     (f"echo 'nameserver {DNS64}' >/etc/resolv.conf; echo enabled=no >/etc/pref64.conf", "none was"),
 ])

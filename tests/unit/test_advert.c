@@ -41,6 +41,7 @@ static void options_are_read_skipped_or_spoil_the_advertisement(void **state)
         {MESSAGE(HEADER "\x26\x02\x07\x08\xff\x02\0\0" ZEROS), ""},
         {MESSAGE(HEADER RDNSS("\x03", "\xfe\x80")), "fe80::1/128 9;"},
         {MESSAGE(HEADER RDNSS("\x03", "\0\0") RDNSS("\x03", "\xff\x02")), ""},
+        {MESSAGE(HEADER RDNSS("\x05", "\xfe\x80") "\xff\x02\0\0\0\0\0\0" ZEROS), ""},
         {MESSAGE(HEADER RDNSS("\x04", "\xfe\x80") ZEROS), ""},
         {MESSAGE(HEADER WKP "\x01\0\0\0\0\0\0\0"), "invalid"},
         {MESSAGE(HEADER WKP "\x01\x02\0\0\0\0\0\0"), "invalid"},

@@ -1,5 +1,5 @@
 #!/bin/bash
-# The test inside the virtual machine, which is the IPv6-only client. It spans one reboot.
+# The test inside the virtual machine, which is the IPv6-only client. It spans several boots.
 set -u
 cd /lab || exit
 prefix=2001:db8:64::/96
@@ -161,12 +161,20 @@ first_boot() {
     lines=$(logged)
     check "the timer brings it back, with no gap" no_gap 1
     check "a tick of the timer logs nothing" test "$(logged)" = "$lines"
-    systemctl reboot
+    boot_into second_boot
 }
 
-waits_for_nothing() {
-    systemctl restart pref64-wait.service &&
-        eventually prints "$1" journalctl -qb -u pref64-wait.service
+# The time is only shown: under emulation it says little.
+show_wait() { echo "    $(systemd-analyze blame | grep pref64-wait | xargs)"; }
+
+did_not_wait() {
+    check "a boot does not wait $1" prints "$2" journalctl -qb -u pref64-wait.service
+    show_wait
+}
+
+boot_into() {
+    echo "$1" >next_boot
+    systemctl reboot
 }
 
 survives_flapping() {
@@ -194,6 +202,7 @@ keeps_the_prefix_through_unbound() {
 
 second_boot() {
     check "a service after network-online.target has the prefix" prints "^$made " cat online
+    show_wait
     check "after a reboot the units run" systemctl is-active pref64-watch.service pref64.timer
     check "and find the prefix" eventually synthesized getent
     check "watch asks again after a suspend" asks_after_suspend
@@ -241,14 +250,21 @@ second_boot() {
     pref64 enable >/dev/null
 
     echo 'nameserver 2001:db8:1::53' >/etc/resolv.conf
-    eventually lacks $made getent ahosts 192.0.2.1 >/dev/null 2>&1
-    check "a boot would not wait without a NAT64" waits_for_nothing 'none was found'
-    ip addr add 172.16.0.2/24 dev eth0
-    ip route add default via 172.16.0.1
-    check "nor with IPv4" waits_for_nothing 'has IPv4'
-    ip link set eth0 down
-    check "nor without a network" waits_for_nothing 'no network'
+    boot_into no_nat64
+}
 
+no_nat64() {
+    did_not_wait "without a NAT64" 'none was found'
+    boot_into with_ipv4
+}
+
+with_ipv4() {
+    did_not_wait "with IPv4" 'has IPv4'
+    boot_into no_network
+}
+
+no_network() {
+    did_not_wait "without a network" 'no network'
     check "the packages purge" dpkg --purge pref64-preload pref64 libnss-pref64
     check "nsswitch.conf is as it was" cmp nsswitch.before /etc/nsswitch.conf
     check "ld.so.preload and the cache are gone" test ! -e /etc/ld.so.preload -a ! -e /run/pref64
@@ -258,11 +274,12 @@ second_boot() {
     systemctl poweroff
 }
 
-if [ "${1:-}" = network ]; then
+boot=$(cat next_boot 2>/dev/null || echo first_boot)
+if [ "${1:-}" != network ]; then
+    "$boot"
+elif [ "$boot" != no_network ]; then
     build_network
     serve_dns 300
-elif [ -e results ]; then
-    second_boot
-else
-    first_boot
+    [ "$boot" != with_ipv4 ] ||
+        printf '%s\n' 'addr add 172.16.0.2/24 dev eth0' 'route add default via 172.16.0.1' | ip -batch -
 fi
