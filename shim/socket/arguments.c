@@ -1,6 +1,5 @@
 #include "shim/socket/arguments.h"
 
-#include "common/address.h"
 #include "common/process.h"
 #include "common/sys.h"
 
@@ -48,11 +47,4 @@ bool argument_address(const struct sockaddr *address, socklen_t size, union addr
     memcpy(copy, address, size < sizeof *copy ? size : sizeof *copy);
     return copy->any.sa_family == AF_INET ||
            (copy->any.sa_family == AF_INET6 && size >= SHORTEST_IPV6);
-}
-
-bool address_ipv4(const union address *address, struct in_addr *v4)
-{
-    *v4 = address->v4.sin_addr;
-    return address->any.sa_family == AF_INET ||
-           (address->any.sa_family == AF_INET6 && address_unmap(&address->v6.sin6_addr, v4));
 }

@@ -2,9 +2,10 @@
 #include "shim/socket/calls.h"
 
 #include "common/process.h"
+#include "common/socket/kernel.h"
 #include "common/sys.h"
+#include "shim/socket/arguments.h"
 #include "shim/socket/connect.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/options.h"
 #include "shim/socket/relatives.h"
 #include "shim/socket/view.h"

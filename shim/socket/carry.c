@@ -2,11 +2,11 @@
 
 #include "common/clock.h"
 #include "common/process.h"
+#include "common/socket/kernel.h"
+#include "common/socket/prefixes.h"
 #include "shim/socket/filter.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/options.h"
 #include "shim/socket/peers.h"
-#include "shim/socket/prefixes.h"
 #include "shim/socket/replace.h"
 
 /* How long a socket goes on by a withdrawn prefix without hearing anything. */
@@ -53,7 +53,7 @@ static bool carry(struct call *call, enum occasion occasion)
         return false;
     if (record_has(record, IS_IPV6) && !record_has(record, MAPPED)) {
         options_mirror_all(call->fd, record);
-        mark_set(call->fd, MAPPED);
+        mark_set(call->fd, MARK_MAPPED, true);
         record_change_all(record, MAPPED, 0);
     }
     return record_has(record, IS_TCP) || peers_add(record, call->v4, number);

@@ -1,7 +1,7 @@
 #include "shim/socket/filter.h"
 
+#include "common/socket/prefixes.h"
 #include "common/sys.h"
-#include "shim/socket/prefixes.h"
 
 #include <linux/filter.h>
 #include <netinet/ip6.h>

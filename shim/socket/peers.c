@@ -1,8 +1,8 @@
 #include "shim/socket/peers.h"
 
 #include "common/buffer.h"
+#include "common/socket/prefixes.h"
 #include "common/tables.h"
-#include "shim/socket/prefixes.h"
 
 #define BUCKETS 2048
 #define WAYS 8

@@ -1,21 +1,15 @@
 #include "shim/socket/port.h"
 
+#include "common/socket/kernel.h"
 #include "common/sys.h"
-#include "shim/socket/kernel.h"
 
 #include <net/if.h>
 #include <sys/ioctl.h>
 
-static bool bind_port(int fd, in_port_t port)
-{
-    const struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = port};
-    return sys_bind(fd, &any, sizeof any) == 0;
-}
-
 static bool port_is_converted(int fd, in_port_t port)
 {
     union address local;
-    return kernel_local(fd, &local) && local.v6.sin6_port == port && mark_get(fd, CONVERTED);
+    return kernel_local(fd, &local) && local.v6.sin6_port == port && mark_get(fd, MARK_CONVERTED);
 }
 
 /* Sharing a port with a real IPv6 socket would take its datagrams away. */
@@ -24,22 +18,13 @@ static bool may_take_in_ipv6(in_port_t port)
     const int trial = sys_socket(AF_INET6, SOCK_DGRAM, 0);
     if (trial < 0)
         return false;
-    bool available = option_set(trial, IPPROTO_IPV6, IPV6_V6ONLY, true) && bind_port(trial, port);
+    bool available =
+        option_set(trial, IPPROTO_IPV6, IPV6_V6ONLY, true) && kernel_bind_port(trial, port);
     sys_close(trial);
     if (!available)
         FOR_EACH_RECORDED (fd, IS_UDP | CONVERTED | PORT_KNOWN)
             available = available || port_is_converted(fd, port);
     return available;
-}
-
-/* The two sockets share the port for a moment, so that nobody else can take it in between. */
-static bool share(int old, int fresh, in_port_t port)
-{
-    const int reuse = option_get(old, SOL_SOCKET, SO_REUSEADDR);
-    const bool bound = option_set(old, SOL_SOCKET, SO_REUSEADDR, true) &&
-                       option_set(fresh, SOL_SOCKET, SO_REUSEADDR, true) && bind_port(fresh, port);
-    option_set(old, SOL_SOCKET, SO_REUSEADDR, reuse);
-    return option_set(fresh, SOL_SOCKET, SO_REUSEADDR, reuse) && bound;
 }
 
 /* Whether the host has an IPv4 address beside that of its loopback interface. */
@@ -65,8 +50,9 @@ bool port_hand_over(const struct holders *holders, int fresh, in_port_t port, bo
 {
     const bool udp = holders->flags & IS_UDP;
     *moved = false;
-    if (port == 0 || ((!udp || may_take_in_ipv6(port)) && share(holders->at[0].fd, fresh, port)))
+    if (port == 0 ||
+        ((!udp || may_take_in_ipv6(port)) && kernel_share_port(holders->at[0].fd, fresh, port)))
         return true;
-    *moved = udp && may_move(holders, connects) && bind_port(fresh, 0);
+    *moved = udp && may_move(holders, connects) && kernel_bind_port(fresh, 0);
     return *moved;
 }

@@ -2,8 +2,9 @@
 
 #include "common/clock.h"
 #include "common/process.h"
+#include "common/socket/kernel.h"
+#include "shim/socket/arguments.h"
 #include "shim/socket/control.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/relatives.h"
 #include "shim/socket/view.h"
 

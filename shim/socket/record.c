@@ -2,6 +2,7 @@
 
 #include "common/buffer.h"
 #include "common/process.h"
+#include "common/socket/kernel.h"
 
 /* A table for every possible descriptor would count against each process's memory limits. */
 #define BLOCK_RECORDS 4096
@@ -127,4 +128,15 @@ int record_next(int after, uint32_t flags)
         if (record_has_all(record_of(fd), flags))
             return fd;
     return -1;
+}
+
+bool mark_confirm(int fd, struct record *record)
+{
+    if (!record_has(record, CARRIED))
+        return false;
+    if (process_is_filtered() ||
+        mark_get(fd, record_has(record, CONVERTED) ? MARK_CONVERTED : MARK_MAPPED))
+        return true;
+    atomic_fetch_and(&record->flags, ~(uint32_t)CARRIED);
+    return false;
 }

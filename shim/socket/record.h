@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "common/base.h"
+#include "common/socket/options.h"
 
 #include <netinet/in.h>
 #include <stdatomic.h>
@@ -50,8 +50,6 @@ enum activity {
     ACTIVITY_COUNT,
 };
 
-#define OPTION_LEVELS 3
-
 struct record {
     _Atomic uint32_t flags;
     _Atomic uint32_t id; /* Counts up from socket to socket, and is shared by duplicates. */
@@ -67,7 +65,7 @@ struct record {
     _Atomic uint32_t heard;                /* The tick at which it last received. */
     _Atomic in_addr_t last_connected; /* As an IPv6 UDP socket. INADDR_NONE if not by the NAT64. */
 
-    _Atomic uint32_t options[OPTION_LEVELS]; /* A bit for each that has been set: see options.c. */
+    _Atomic uint32_t options[OPTION_LEVELS]; /* An OPTION_BIT for each that has been set. */
 
     _Atomic int epoll; /* The instance in which this descriptor is registered, or -1. */
     struct epoll_event event;
@@ -108,6 +106,9 @@ static inline void record_set(struct record *record, uint32_t flags)
 
 /* Changes the flags of a record and of its duplicates. */
 void record_change_all(struct record *record, uint32_t set, uint32_t clear);
+
+/* Whether it says that the socket is CARRIED, and rightly. If wrongly, it is put right. */
+bool mark_confirm(int fd, struct record *record);
 
 /* False where the shim does nothing. */
 bool records_are_kept(void);

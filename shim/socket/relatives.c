@@ -3,8 +3,8 @@
 #include "common/buffer.h"
 #include "common/clock.h"
 #include "common/process.h"
+#include "common/socket/kernel.h"
 #include "common/sys.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/proc.h"
 
 #include <sys/single_threaded.h>

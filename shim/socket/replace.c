@@ -1,18 +1,16 @@
 #include "shim/socket/replace.h"
 
+#include "common/socket/kernel.h"
+#include "common/socket/prefixes.h"
 #include "common/sys.h"
 #include "shim/socket/filter.h"
 #include "shim/socket/gate.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/options.h"
 #include "shim/socket/port.h"
-#include "shim/socket/prefixes.h"
 #include "shim/socket/registrations.h"
 #include "shim/socket/relatives.h"
 #include "shim/socket/view.h"
 
-#include <netinet/tcp.h>
-#include <poll.h>
 #include <signal.h>
 
 struct job {
@@ -23,20 +21,6 @@ struct job {
     in_port_t port;
     bool udp, moved, diverted, connecting;
 };
-
-static bool has_unread_data(int fd)
-{
-    struct pollfd entry = {.fd = fd, .events = POLLIN};
-    const uint64_t no_wait[2] = {0};
-    return SYS(ppoll, &entry, 1, no_wait, NULL, 0) != 0;
-}
-
-static bool is_unconnected_tcp(int fd)
-{
-    uint8_t state = 0; /* The first byte of struct tcp_info. */
-    return sys_getsockopt(fd, IPPROTO_TCP, TCP_INFO, &state, &(socklen_t){sizeof state}) == 0 &&
-           state == TCP_CLOSE;
-}
 
 /* Whether the old socket is what its record says, and has nothing that the new one would lack. */
 static bool examine(struct job *job)
@@ -54,8 +38,8 @@ static bool examine(struct job *job)
         (source.s_addr != INADDR_ANY && source.s_addr != htonl(LOCAL_STAND_IN)))
         return false;
     if (!job->udp)
-        return is_unconnected_tcp(job->old);
-    const enum sharing sharing = has_unread_data(job->old)
+        return kernel_is_unconnected_tcp(job->old);
+    const enum sharing sharing = kernel_has_unread_data(job->old)
                                      ? SHARED_IN_USE
                                      : relatives_sharing(&job->holders, job->port != 0);
     /* Then the old socket is not ours to touch. Any port that it has, nobody has used.
@@ -82,9 +66,9 @@ static bool prepare(struct job *job)
     const int fresh = job->fresh;
     const bool converts = !(job->holders.flags & IS_IPV6);
     if (!option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, false) ||
-        !options_copy(&job->holders, fresh) ||
-        (converts &&
-         (!mark_set(fresh, CONVERTED) || (job->udp && !filter_attach(fresh, prefixes_count())))) ||
+        !options_hand_over(&job->holders, fresh) ||
+        (converts && (!mark_set(fresh, MARK_CONVERTED, true) ||
+                      (job->udp && !filter_attach(fresh, prefixes_count())))) ||
         !port_hand_over(&job->holders, fresh, job->port, job->peer != NULL, &job->moved))
         return false;
     /* A signal for the end of the connecting would come before it has been asked for. */
@@ -104,7 +88,7 @@ static bool divert_datagrams(struct job *job)
     if (!job->udp || job->port == 0)
         return true;
     job->diverted = sys_connect(job->old, &nowhere, sizeof nowhere) == 0;
-    return !has_unread_data(job->old);
+    return !kernel_has_unread_data(job->old);
 }
 
 static bool swap(struct job *job)

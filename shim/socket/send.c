@@ -1,11 +1,12 @@
 #include "shim/socket/send.h"
 
+#include "common/socket/kernel.h"
+#include "common/socket/prefixes.h"
+#include "shim/socket/arguments.h"
 #include "shim/socket/carry.h"
 #include "shim/socket/control.h"
 #include "shim/socket/gate.h"
-#include "shim/socket/kernel.h"
 #include "shim/socket/peers.h"
-#include "shim/socket/prefixes.h"
 #include "shim/socket/relatives.h"
 #include "shim/socket/view.h"
 

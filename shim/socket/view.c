@@ -1,10 +1,11 @@
 #include "shim/socket/view.h"
 
 #include "common/process.h"
-#include "shim/socket/kernel.h"
+#include "common/socket/kernel.h"
+#include "common/socket/prefixes.h"
+#include "shim/socket/arguments.h"
 #include "shim/socket/peers.h"
 #include "shim/socket/policy.h"
-#include "shim/socket/prefixes.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -98,7 +99,7 @@ bool view_deliver(const struct endpoint *endpoint, void *address, socklen_t *siz
 
 struct record *view_adopt(int fd)
 {
-    if (policy_mode() == MODE_IDLE || !mark_get(fd, CONVERTED))
+    if (policy_mode() == MODE_IDLE || !mark_get(fd, MARK_CONVERTED))
         return NULL;
     const bool udp = option_get(fd, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM;
     return record_create(fd, (udp ? IS_UDP : IS_TCP) | CONVERTED);

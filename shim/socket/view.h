@@ -1,15 +1,11 @@
 /* The addresses and errors of a translated socket, as its program expects to see them. */
 #pragma once
 
+#include "common/socket/kernel.h"
 #include "shim/socket/record.h"
 
 #include <sys/socket.h>
 
-/*
- * 127.0.0.64 is this host's address on a carried socket. Programs take that for "my address" and
- * pass it on, and only a loopback address is one that every process can bind and connect to.
- */
-#define LOCAL_STAND_IN 0x7f000040U
 /* How much longer an IPv6 header is than an IPv4 one. */
 #define HEADER_GROWTH 20
 

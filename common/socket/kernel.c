@@ -1,11 +1,20 @@
-#include "shim/socket/kernel.h"
+#include "common/socket/kernel.h"
 
 #include "common/process.h"
 #include "common/sys.h"
 
-/* Nobody sets these, and they cost nothing: one is for raw sockets, one for labelled IPsec. */
-#define CONVERTED_MARK IPPROTO_IPV6, IPV6_ROUTER_ALERT_ISOLATE
-#define MAPPED_MARK IPPROTO_IP, IP_PASSSEC
+#include <netinet/tcp.h>
+#include <poll.h>
+
+/* Nobody sets these, and they cost nothing: they are for raw sockets, labelled IPsec and RFC 4884.
+ */
+static const struct {
+    int level, name;
+} marks[] = {
+    [MARK_CONVERTED] = {IPPROTO_IPV6, IPV6_ROUTER_ALERT_ISOLATE},
+    [MARK_MAPPED] = {IPPROTO_IP, IP_PASSSEC},
+    [MARK_SUPERVISED] = {IPPROTO_IPV6, IPV6_RECVERR_RFC4884},
+};
 
 /* Whether a system call may be made, and succeeds. */
 #define QUIETLY(call)                                                                              \
@@ -15,6 +24,13 @@
         errno = saved;                                                                             \
         good;                                                                                      \
     })
+
+bool address_ipv4(const union address *address, struct in_addr *v4)
+{
+    *v4 = address->v4.sin_addr;
+    return address->any.sa_family == AF_INET ||
+           (address->any.sa_family == AF_INET6 && address_unmap(&address->v6.sin6_addr, v4));
+}
 
 int option_get(int fd, int level, int name)
 {
@@ -41,24 +57,44 @@ bool kernel_peer6(int fd, struct sockaddr_in6 *address)
            address->sin6_family == AF_INET6;
 }
 
-bool mark_get(int fd, enum record_flag flag)
+bool kernel_is_unconnected_tcp(int fd)
 {
-    return (flag == CONVERTED ? option_get(fd, CONVERTED_MARK) : option_get(fd, MAPPED_MARK)) == 1;
+    uint8_t state = 0; /* The first byte of struct tcp_info. */
+    return QUIETLY(sys_getsockopt(fd, IPPROTO_TCP, TCP_INFO, &state, &(socklen_t){sizeof state})) &&
+           state == TCP_CLOSE;
 }
 
-bool mark_set(int fd, enum record_flag flag)
+bool kernel_has_unread_data(int fd)
 {
-    return flag == CONVERTED ? option_set(fd, CONVERTED_MARK, 1) : option_set(fd, MAPPED_MARK, 1);
+    struct pollfd entry = {.fd = fd, .events = POLLIN};
+    const uint64_t no_wait[2] = {0};
+    return !QUIETLY(SYS(ppoll, &entry, 1, no_wait, NULL, 0));
 }
 
-bool mark_confirm(int fd, struct record *record)
+bool mark_get(int fd, enum mark mark)
 {
-    if (!record_has(record, CARRIED))
-        return false;
-    if (process_is_filtered() || mark_get(fd, record_has(record, CONVERTED) ? CONVERTED : MAPPED))
-        return true;
-    atomic_fetch_and(&record->flags, ~(uint32_t)CARRIED);
-    return false;
+    return option_get(fd, marks[mark].level, marks[mark].name) == 1;
+}
+
+bool mark_set(int fd, enum mark mark, bool on)
+{
+    return option_set(fd, marks[mark].level, marks[mark].name, on);
+}
+
+bool kernel_bind_port(int fd, in_port_t port)
+{
+    const struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = port};
+    return QUIETLY(sys_bind(fd, &any, sizeof any));
+}
+
+bool kernel_share_port(int old, int fresh, in_port_t port)
+{
+    const int reuse = option_get(old, SOL_SOCKET, SO_REUSEADDR);
+    const bool bound = option_set(old, SOL_SOCKET, SO_REUSEADDR, true) &&
+                       option_set(fresh, SOL_SOCKET, SO_REUSEADDR, true) &&
+                       kernel_bind_port(fresh, port);
+    option_set(old, SOL_SOCKET, SO_REUSEADDR, reuse);
+    return option_set(fresh, SOL_SOCKET, SO_REUSEADDR, reuse) && bound;
 }
 
 void kernel_disconnect(int fd, in_port_t port)

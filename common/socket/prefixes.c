@@ -1,4 +1,4 @@
-#include "shim/socket/prefixes.h"
+#include "common/socket/prefixes.h"
 
 #include "common/clock.h"
 
