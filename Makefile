@@ -23,7 +23,7 @@ ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,
 LIBRARY_LDFLAGS = -shared -nostartfiles -Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code
 # A thread may be cancelled inside any call that the shim wraps.
 SHIM_CFLAGS = -fno-plt -funwind-tables
-HELPER_LIBS = -lresolv -lbsd -lcap -ljansson -lm -lmnl -lsystemd -lunbound
+HELPER_LIBS = -lresolv -lbsd -lcap -lelf -ljansson -lm -lmnl -lseccomp -lsystemd -lunbound
 
 objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))))
 MODULE = $(B)/libnss_pref64.so.2
@@ -82,7 +82,7 @@ FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
 	$(call into,644,shim/pref64.h,$(includedir)) \
 	$(call into,644,$(wildcard docs/examples/*.c docs/examples/*.conf),$(docdir)/examples) \
-	$(call into,755,docs/examples/unbound-dns64,$(docdir)/examples) \
+	$(call into,755,docs/examples/clatd docs/examples/unbound-dns64,$(docdir)/examples) \
 	$(call into,644,$(UNITS),$(unitdir)) \
 	$(call into,644,helper/dist/apparmor,$(docdir)/examples) \
 	$(call into,644,$(wildcard docs/man/*.8),$(mandir)/man8) \

@@ -12,6 +12,7 @@ enum cache_flag {
     CACHE_WKP_PRIVATE = 1 << 1,   /* wkp-private = yes */
     CACHE_NO_SOCKETS = 1 << 2,    /* sockets = no */
     CACHE_PREFER_NATIVE = 1 << 3, /* prefer-native = yes */
+    CACHE_CLAT_COUNTS = 1 << 4,   /* bypass-clat = no */
 };
 
 struct cache_prefix {

@@ -9,6 +9,8 @@
 
 #define DISCARD_PORT 9
 #define LINK_LOCAL_NETWORK 0xa9feU
+#define CLAT_NETWORK 0xc0000000U
+#define CLAT_ADDRESSES 8
 #define REMEMBERED 31
 
 /* Addresses that few routes name, in each half of the space: VPNs route the halves. */
@@ -21,15 +23,22 @@ static _Atomic in_addr_t exceptions[REMEMBERED];
 
 static enum route ask_through(int fd, struct in_addr address)
 {
-    struct sockaddr_in end = {
-        .sin_family = AF_INET, .sin_port = htons(DISCARD_PORT), .sin_addr = address};
-    if (sys_connect(fd, &end, sizeof end) != 0)
+    /* The supervisor of `pref64 run` would carry a connect() with an address of the usual length.
+     */
+    struct {
+        struct sockaddr_in end;
+        uint32_t padding;
+    } odd = {.end = {.sin_family = AF_INET, .sin_port = htons(DISCARD_PORT), .sin_addr = address}};
+    struct sockaddr_in local;
+    if (sys_connect(fd, &odd, sizeof odd) != 0)
         return errno == ENETUNREACH || errno == EHOSTUNREACH ? ROUTE_NONE : ROUTE_UNKNOWN;
-    if (sys_getsockname(fd, &end, sizeof end) != 0)
+    if (sys_getsockname(fd, &local, sizeof local) != 0)
         return ROUTE_UNKNOWN;
-    if (end.sin_addr.s_addr == address.s_addr)
+    if (local.sin_addr.s_addr == address.s_addr)
         return ROUTE_OWN;
-    const uint32_t source = ntohl(end.sin_addr.s_addr);
+    const uint32_t source = ntohl(local.sin_addr.s_addr);
+    if (source - CLAT_NETWORK < CLAT_ADDRESSES)
+        return ROUTE_CLAT;
     return source == INADDR_ANY || source >> 16 == LINK_LOCAL_NETWORK ? ROUTE_ONE_WAY
                                                                       : ROUTE_EXISTS;
 }
@@ -93,7 +102,7 @@ enum route route_probe(struct in_addr address, bool find_own)
         return address_is_private(address) || atomic_load(exception) == address.s_addr
                    ? ROUTE_UNKNOWN
                    : atomic_load(&default_route);
-    if (route != ROUTE_NONE && route != ROUTE_ONE_WAY)
+    if (route != ROUTE_NONE && route != ROUTE_ONE_WAY && route != ROUTE_CLAT)
         atomic_store(exception, address.s_addr);
     else if (atomic_load(exception) == address.s_addr)
         atomic_store(exception, INADDR_ANY);
@@ -107,7 +116,14 @@ enum route route_probe(struct in_addr address, bool find_own)
 
 enum route route_probe_for_name(struct in_addr address, bool find_own)
 {
-    return !find_own && route_has_default() ? ROUTE_EXISTS : route_probe(address, find_own);
+    return !find_own && route_default() == ROUTE_EXISTS ? ROUTE_EXISTS
+                                                        : route_probe(address, find_own);
+}
+
+enum route route_probe_for_socket(struct in_addr address, bool find_own)
+{
+    const enum route route = route_probe(address, find_own);
+    return route == ROUTE_CLAT ? ROUTE_EXISTS : route;
 }
 
 enum route route_ignore(struct in_addr address, bool find_own)

@@ -10,8 +10,8 @@
 
 enum route {
     ROUTE_NONE,
-    ROUTE_ONE_WAY, /* It sends from 169.254/16 or from no address, so no reply finds its way back.
-                    */
+    ROUTE_ONE_WAY, /* It sends from 169.254/16 or from no address, so no reply comes back. */
+    ROUTE_CLAT,    /* It sends from 192.0.0.0/29, which is for translators (RFC 7335). */
     ROUTE_EXISTS,
     ROUTE_OWN,     /* The address is this host's. */
     ROUTE_UNKNOWN, /* We may not ask, or the administrator has blocked the destination. */
@@ -24,6 +24,8 @@ typedef enum route route_function(struct in_addr address, bool find_own);
 route_function route_probe;
 /* The same for the address of a name, which a default route covers whatever it is. */
 route_function route_probe_for_name;
+/* The same for a socket's peer, to which a CLAT is a way like any other. */
+route_function route_probe_for_socket;
 /* Always ROUTE_NONE, for callers that know the answer or do not care. */
 route_function route_ignore;
 
@@ -35,5 +37,6 @@ enum route route_default(void);
 
 static inline bool route_has_default(void)
 {
-    return route_default() == ROUTE_EXISTS;
+    const enum route route = route_default();
+    return route == ROUTE_EXISTS || route == ROUTE_CLAT;
 }

@@ -42,21 +42,21 @@ size_t rule_synthesize(const struct cache *cache, struct in_addr v4, struct in6_
     return count;
 }
 
+static bool route_counts(const struct cache *cache, enum route route)
+{
+    return route == ROUTE_EXISTS || (route == ROUTE_CLAT && (cache->flags & CACHE_CLAT_COUNTS));
+}
+
 static enum verdict route_verdict(const struct cache *cache, struct in_addr v4,
                                   route_function *route)
 {
     const bool always = cache->flags & CACHE_ALWAYS;
-    switch (route(v4, always)) {
-    case ROUTE_NONE:
-    case ROUTE_ONE_WAY:
-        return VERDICT_SYNTHESIZE;
-    case ROUTE_EXISTS:
-        return always ? VERDICT_SYNTHESIZE : VERDICT_ROUTED;
-    case ROUTE_OWN:
+    const enum route found = route(v4, always);
+    if (found == ROUTE_OWN)
         return VERDICT_OWN;
-    default:
+    if (found == ROUTE_UNKNOWN)
         return VERDICT_ROUTE_UNKNOWN;
-    }
+    return route_counts(cache, found) && !always ? VERDICT_ROUTED : VERDICT_SYNTHESIZE;
 }
 
 enum verdict rule_address(const struct cache *cache, struct in_addr v4, route_function *route)
@@ -83,7 +83,7 @@ bool rule_native(const struct cache *cache, struct in_addr v4, route_function *r
 bool rule_concerns_names(const struct cache *cache)
 {
     return (cache->flags & (CACHE_ALWAYS | CACHE_PREFER_NATIVE)) || cache->aaaa_exclude_count > 0 ||
-           !route_has_default();
+           !route_counts(cache, route_default());
 }
 
 /* Not tolower(), which follows the program's locale. */

@@ -1,6 +1,7 @@
 /*
  * What the libraries use and the libc.so.6 of glibc 2.17 lacks. A strong reference to any of it
- * would keep a program with an old glibc from starting. Use these only after
+ * would keep a program with an old glibc from starting. The same goes for musl, which `pref64 run`
+ * may meet, and the last three lines. Use these only after
  * process_is_supported(). The assembler is told, because libc's headers rename some of them.
  */
 #pragma once
@@ -11,4 +12,7 @@ __asm__(".weak __libc_single_threaded, reallocarray\n"
         ".weak pthread_getcpuclockid, pthread_key_create, pthread_once, pthread_setspecific\n"
         ".weak pthread_sigmask\n"
         ".weak fstat, fstat64, stat, stat64\n"
-        ".weak __clock_gettime64, __fstat64_time64, __stat64_time64");
+        ".weak __clock_gettime64, __fstat64_time64, __stat64_time64\n"
+        ".weak gnu_get_libc_version, __fdelt_chk, __snprintf_chk\n"
+        ".weak __memcpy_chk, __memmove_chk, __memset_chk\n"
+        ".weak __stpcpy_chk, __strcpy_chk, __strncpy_chk");

@@ -24,7 +24,8 @@ static const struct command commands[] = {
     {"enable", command_enable, "[--no-preload]",
      "Put pref64 on the hosts line and the shim in /etc/ld.so.preload"},
     {"disable", command_disable, "", "Undo enable"},
-    {"run", command_run, "[--] COMMAND [ARGUMENT...]", "Run one program with pref64, without root"},
+    {"run", command_run, "[--syscalls|--no-syscalls] [--] COMMAND [ARGUMENT...]",
+     "Run one program with pref64, without root"},
     {"refresh", command_refresh, "[--force] [--linger SECONDS]",
      "Apply the configuration and discover what is due"},
     {"watch", command_watch, "", "Stay running, and follow routers, the network and DNS"},
@@ -134,6 +135,9 @@ static int dispatch(int count, char **arguments)
     for (size_t i = 0; i < COUNT(commands); i++) {
         if (strcmp(name, commands[i].name) == 0) {
             current = &commands[i];
+            /* An inherited SIG_IGN would lose our children's status. `run` must pass it on. */
+            if (current->run != command_run)
+                signal(SIGCHLD, SIG_DFL);
             return current->run(count, arguments);
         }
     }
@@ -142,8 +146,6 @@ static int dispatch(int count, char **arguments)
 
 int main(int argc, char **argv)
 {
-    /* Children are waited for, which an inherited SIG_IGN would make impossible. */
-    signal(SIGCHLD, SIG_DFL);
     const int status = dispatch(argc - 1, argv + 1);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;

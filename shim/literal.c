@@ -61,12 +61,8 @@ static bool addrconfig_allows(const char *address)
     return true;
 }
 
-/*
- * The family to which AI_ADDRCONFIG narrows AF_UNSPEC. glibc lists the host's addresses to find
- * out, which costs more than all the rest of a lookup, so its answer is kept as long as the cache
- * is.
- */
-static int configured_family(void)
+/* glibc lists the host's addresses for this, which costs more than all the rest of a lookup. */
+int literal_configured_family(void)
 {
     static _Atomic uint32_t checked;
     static _Atomic int family;
@@ -111,14 +107,18 @@ static bool append(struct builder *list, int family, const struct in6_addr *addr
 bool literal_getaddrinfo(const char *name, const char *service, const struct addrinfo *hints,
                          struct addrinfo **result)
 {
+    /* What glibc takes NULL for. */
+    static const struct addrinfo default_hints = {.ai_flags = AI_V4MAPPED | AI_ADDRCONFIG};
     struct literal literal;
+    if (!hints)
+        hints = &default_hints;
     const int flags = hints->ai_flags;
     int family = hints->ai_family;
     if ((flags & (AI_NUMERICHOST | AI_PASSIVE)) || (family != AF_UNSPEC && family != AF_INET6) ||
         !literal_synthesize(name, flags, &literal))
         return false;
     if (flags & AI_ADDRCONFIG) {
-        const int configured = configured_family();
+        const int configured = literal_configured_family();
         if (configured == AF_INET)
             return false;
         if (family == AF_UNSPEC)

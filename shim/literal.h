@@ -17,3 +17,6 @@ bool literal_synthesize(const char *name, int flags, struct literal *literal);
 /* Answers getaddrinfo for a literal. False leaves the call, and any error in it, to glibc. */
 bool literal_getaddrinfo(const char *name, const char *service, const struct addrinfo *hints,
                          struct addrinfo **result);
+
+/* The family to which AI_ADDRCONFIG narrows AF_UNSPEC, as it was at most RECHECK_MS ago. */
+int literal_configured_family(void);

@@ -4,7 +4,7 @@
 set -eu
 
 # From the top down. Those from policy on are pure.
-LAYERS='commands doctor setup daemon store net system policy wire config util'
+LAYERS='commands supervisor doctor setup daemon store net system policy wire config util'
 
 faults() {
     above=

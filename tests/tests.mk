@@ -1,7 +1,7 @@
 # Everything that checks the product. The Makefile includes this.
 
-BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libjansson-dev libmnl-dev libsystemd-dev \
-	libunbound-dev
+BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libelf-dev libjansson-dev libmnl-dev \
+	libseccomp-dev libsystemd-dev libunbound-dev
 DEB_PACKAGES = $(BUILD_PACKAGES) build-essential debhelper dh-nss libcmocka-dev
 VM_PACKAGES = mmdebstrap qemu-system-x86 e2fsprogs systemd
 DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
@@ -10,8 +10,9 @@ TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest 
 	python3-pytest-xdist strace valgrind bind9-utils lintian man-db systemd $(DEB_PACKAGES) \
 	$(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
-	default-jdk-headless golang-go
+	default-jdk-headless golang-go musl-tools
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 nftables \
+	libnet-ip-perl libjson-perl \
 	nscd dbus-daemon dbus-system-bus-common libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \
@@ -51,7 +52,7 @@ lab:
 test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh fetch $(B)/bystanders $(BYSTANDERS)
 	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev
-	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static
+	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
 
 test-vm: quiet-deb
@@ -89,8 +90,11 @@ stage:
 # Programs that the lab's tests run.
 PROGRAMS = $(patsubst tests/programs/%.c,$(B)/programs/%,$(wildcard tests/programs/*.c))
 .PHONY: programs
-programs: $(PROGRAMS) $(B)/programs/threaded-static $(B)/programs/libnss_lab.so.2
-$(B)/programs/threaded-static: tests/programs/threaded.c
+programs: $(PROGRAMS) $(addprefix $(B)/programs/,threaded-static measure-static fetch-musl libnss_lab.so.2)
+$(B)/programs/fetch-musl: tests/programs/fetch.c
+	@mkdir -p $(@D)
+	musl-gcc -O2 -o $@ $<
+$(B)/programs/%-static: tests/programs/%.c
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(CFLAGS) -static -o $@ $< 2>$@.log || { cat $@.log; exit 1; }
 $(B)/programs/libnss_lab.so.2: tests/programs/service/lab.c

@@ -40,7 +40,7 @@ bool choice_of_prefix(const struct cache *cache, struct in_addr v4, enum occasio
                       int interface, struct prefix *chosen)
 {
     /* The kernel's error also comes from ICMP and from policy routing, so the rule asks again. */
-    route_function *route = occasion == NEW_PREFIX ? route_ignore : route_probe;
+    route_function *route = occasion == NEW_PREFIX ? route_ignore : route_probe_for_socket;
     if ((cache->flags & CACHE_NO_SOCKETS) || rule_address(cache, v4, route) != VERDICT_SYNTHESIZE ||
         (occasion == UNTRIED && is_better_native(v4, interface)))
         return false;

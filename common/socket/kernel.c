@@ -109,3 +109,14 @@ void kernel_disconnect(int fd, in_port_t port)
         QUIETLY(sys_bind(fd, &local, sizeof local));
     }
 }
+
+enum presence supervisor_presence(void)
+{
+    union address address;
+    const int saved = errno;
+    const int error = sys_getsockname(SUPERVISOR_FD, &address, sizeof address) == 0 ? 0 : errno;
+    errno = saved;
+    return error == 0        ? SUPERVISOR_PRESENT
+           : error == ECHILD ? SUPERVISOR_SHUT_OUT
+                             : SUPERVISOR_ABSENT;
+}

@@ -53,3 +53,14 @@ bool kernel_share_port(int old, int fresh, in_port_t port);
 /* Ends a UDP socket's association. It keeps its device, and the port, which the kernel would drop.
  */
 void kernel_disconnect(int fd, in_port_t port);
+
+/* The supervisor of `pref64 run` answers a getsockname() for this, which the kernel refuses. */
+#define SUPERVISOR_FD (-64)
+
+enum presence {
+    SUPERVISOR_ABSENT,
+    SUPERVISOR_PRESENT,
+    SUPERVISOR_SHUT_OUT, /* It may not look into this process. */
+};
+
+enum presence supervisor_presence(void);

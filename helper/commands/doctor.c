@@ -49,6 +49,7 @@ static void examine_all(struct host *host)
     findings_matter(!target->host || nat64);
     examine_installation(host);
     findings_matter(true);
+    examine_clat(host);
     if (target->host)
         examine_target(host);
     else

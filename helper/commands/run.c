@@ -1,9 +1,13 @@
 #include "common/hosts_line.h"
+#include "common/process.h"
+#include "common/socket/choice.h"
 #include "helper/commands/commands.h"
 #include "helper/setup/libraries.h"
 #include "helper/setup/nsswitch.h"
 #include "helper/setup/preload.h"
 #include "helper/store/overview.h"
+#include "helper/supervisor/executable.h"
+#include "helper/supervisor/launch.h"
 #include "helper/system/files.h"
 
 #include <errno.h>
@@ -68,10 +72,41 @@ static bool lend_hosts_line(void)
     return good;
 }
 
+enum supervision {
+    SUPERVISE_IF_NEEDED,
+    SUPERVISE_ALWAYS,
+    SUPERVISE_NEVER,
+};
+
+static bool has_something_to_carry(const struct cache *cache)
+{
+    return !process_is_disabled() && cache_active(cache) && choice_of_mode(cache) != MODE_IDLE;
+}
+
+/* False if the program is not to run. */
+static bool supervise(enum supervision wish, const struct cache *cache, char **command)
+{
+    const bool forced = wish == SUPERVISE_ALWAYS;
+    if (!forced && (wish == SUPERVISE_NEVER || !has_something_to_carry(cache) ||
+                    !executable_needs_supervisor(command[0])))
+        return true;
+    const struct text obstacle = launch_supervisor(forced, command);
+    if (obstacle.s[0] == '\0')
+        return true;
+    complain("cannot carry system calls: %s; %s", obstacle.s,
+             forced ? "leave out --syscalls, or use a CLAT" : "going on with the shim alone");
+    return !forced;
+}
+
 int command_run(int count, char **arguments)
 {
-    static const struct option options[] = {LAST_OPTIONS};
-    next_option(count, arguments, "+:h", options);
+    static const struct option options[] = {{"syscalls", no_argument, NULL, SUPERVISE_ALWAYS},
+                                            {"no-syscalls", no_argument, NULL, SUPERVISE_NEVER},
+                                            LAST_OPTIONS};
+    enum supervision wish = SUPERVISE_IF_NEEDED;
+    for (int option; (option = next_option(count, arguments, "+:h", options)) != -1; wish = option)
+        if (wish != SUPERVISE_IF_NEEDED && wish != (enum supervision)option)
+            usage_error("give --syscalls or --no-syscalls, not both");
     if (optind == count)
         usage_error("give a command to run");
     if (!preload(SHIM_NAME) || !lend_hosts_line())
@@ -79,6 +114,8 @@ int command_run(int count, char **arguments)
     const struct overview *overview = overview_read();
     if (overview->cache_status != CACHE_OK && isatty(STDERR_FILENO))
         complain("no prefix: %s", overview_why_none(overview).s);
+    if (!supervise(wish, &overview->snapshot.cache, arguments + optind))
+        return EXIT_NO;
     execvp(arguments[optind], arguments + optind);
     const int error = errno;
     complain("cannot run '%s': %s", text_escape(arguments[optind]).s, strerror(error));

@@ -1,5 +1,6 @@
 #include "common/clock.h"
 #include "helper/commands/commands.h"
+#include "helper/net/clat.h"
 #include "helper/policy/describe.h"
 #include "helper/store/overview.h"
 
@@ -41,15 +42,25 @@ static json_t *json_choice(const struct overview *overview, const struct choice 
         "reachable", json_verdict(choice->reach != REACH_UNKNOWN, choice->reach == REACH_WORKS)));
 }
 
+static json_t *json_clat(const struct overview *overview)
+{
+    struct clat clat;
+    if (!clat_find(&overview->snapshot.cache, &clat))
+        return json_null();
+    return must(
+        json_pack("{so sb}", "interface", json_name(clat.interface), "bypassed", clat.bypassed));
+}
+
 static void print_json(const struct overview *overview)
 {
     const struct text reason = overview_why_none(overview);
     json_t *prefixes = must(json_array());
     FOR_EACH (choice, overview->in_use)
         json_array_append_new(prefixes, json_choice(overview, choice));
-    json_t *all = must(json_pack("{so ss? so}", "prefixes", prefixes, "reason",
+    json_t *all = must(json_pack("{so ss? so so}", "prefixes", prefixes, "reason",
                                  overview->in_use.count > 0 ? NULL : reason.s, "next_refresh_in",
-                                 json_seconds(overview, state_next_discovery(&overview->state))));
+                                 json_seconds(overview, state_next_discovery(&overview->state)),
+                                 "clat", json_clat(overview)));
     json_dumpf(all, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
     putchar('\n');
     json_decref(all);
@@ -95,6 +106,9 @@ static void print_text(const struct overview *overview)
                                  show_prefix(&map->prefix).s)
                          .s);
     }
+    struct clat clat;
+    if (clat_find(cache, &clat))
+        field("CLAT", clat_describe(cache, &clat).s);
     FOR_EACH (discovery, overview->state.discoveries)
         field("DNS", discovery_describe(discovery).s);
     const uint64_t next = state_next_discovery(&overview->state);

@@ -128,6 +128,11 @@ static const char *take_wkp_private(struct config *config, const char *const **w
     return take_flag(config, **words, CACHE_WKP_PRIVATE, true);
 }
 
+static const char *take_bypass_clat(struct config *config, const char *const **words)
+{
+    return take_flag(config, **words, CACHE_CLAT_COUNTS, false);
+}
+
 static const char *take_sockets(struct config *config, const char *const **words)
 {
     return take_flag(config, **words, CACHE_NO_SOCKETS, false);
@@ -196,6 +201,7 @@ const struct key config_keys[] = {
     {"exclude-aaaa", KEY_REPEATED, take_exclude_aaaa},
     {"ignore-aaaa", KEY_REPEATED, take_ignore_aaaa},
     {"wkp-private", KEY_ONCE, take_wkp_private},
+    {"bypass-clat", KEY_ONCE, take_bypass_clat},
     {"sockets", KEY_ONCE, take_sockets},
     {"prefer-native", KEY_ONCE, take_prefer_native},
     {"validate", KEY_ONCE, take_validate},

@@ -9,11 +9,16 @@ _pref64() {
     else
         case ${COMP_WORDS[1]},$previous in
         run,*)
-            if declare -F _command_offset >/dev/null; then
-                _command_offset "$([[ ${COMP_WORDS[2]} == -- ]] && echo 3 || echo 2)"
+            local first=2
+            while ((first < COMP_CWORD)) && [[ ${COMP_WORDS[first]} == --* ]]; do ((first++)); done
+            if ((first == COMP_CWORD)) && [[ $current == -* ]]; then
+                words="--syscalls --no-syscalls --help"
+            elif declare -F _command_offset >/dev/null; then
+                _command_offset "$first"
                 return
+            else
+                words=$(compgen -c -- "$current")
             fi
-            words=$(compgen -c -- "$current")
             ;;
         set,--interface) words=$(cd /sys/class/net && echo *) ;;
         *,--lifetime | *,--linger | *,--timeout | *,--prefix | *,-c) words= ;;

@@ -39,6 +39,7 @@ void examine_discovery(struct host *host);
 void examine_prefixes(struct host *host);
 /* The hosts line, the two libraries, the units and nscd. */
 void examine_installation(struct host *host);
+void examine_clat(const struct host *host);
 /* Last, one of these: which rule decides and which way works, or what is known without a target. */
 void examine_target(const struct host *host);
 void examine_ipv4(const struct host *host);

@@ -3,6 +3,7 @@
 #include "helper/doctor/findings.h"
 #include "helper/doctor/probes.h"
 #include "helper/net/check.h"
+#include "helper/net/clat.h"
 #include "helper/policy/describe.h"
 #include "helper/policy/select.h"
 
@@ -96,6 +97,14 @@ void examine_prefixes(struct host *host)
             "neither the routers nor the resolvers give a NAT64 prefix");
 }
 
+void examine_clat(const struct host *host)
+{
+    const struct cache *cache = &host->overview->snapshot.cache;
+    struct clat clat;
+    if (clat_find(cache, &clat))
+        found_fact("CLAT", "%s", clat_describe(cache, &clat).s);
+}
+
 void examine_ipv4(const struct host *host)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
@@ -107,6 +116,8 @@ void examine_ipv4(const struct host *host)
         found_fact("IPv4", "no default route, so IPv4 hosts need a NAT64");
     else if (cache->flags & CACHE_ALWAYS)
         found_fact("IPv4", "synthesize = always overrules the route %s", route.s);
+    else if (route_default() == ROUTE_CLAT)
+        found_untested("IPv4", "the route %s is the CLAT's, which was not tested", route.s);
     else if (probe_gateway(&path, false) != PROBE_SILENT)
         found_untested("IPv4", "the route %s stops synthesis; what lies beyond it was not tested",
                        route.s);

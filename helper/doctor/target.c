@@ -102,14 +102,17 @@ static struct text prefix_in(const struct host *host, const struct attempt *atte
 
 static void examine_synthesized(const struct host *host, const struct ways *ways)
 {
+    const struct cache *cache = &host->overview->snapshot.cache;
     const struct attempt *first = ways->attempts.at;
     const struct text shown = show_ipv4(ways->v4);
+    const bool by_clat = route_probe(ways->v4, false) == ROUTE_CLAT;
     const bool literal = host->target.is_literal;
     found_good(TOPIC, "%s is synthesized as %s: no rule is against it", shown.s,
                show_ipv6(&first->address).s);
     if (!ways->by_nat64 && attempt_got_there(ways->native))
-        found_fault(TOPIC, PUT("synthesize = auto"), "the NAT64 does not reach %s, but IPv4 does",
-                    shown.s);
+        found_fault(
+            TOPIC, cache->flags & CACHE_ALWAYS ? PUT("synthesize = auto") : PUT("bypass-clat = no"),
+            "the NAT64 does not reach %s, but IPv4 does", shown.s);
     else if (!ways->by_nat64 && attempt_was_rejected(first))
         found_fault(TOPIC, "let it through that firewall", "a firewall is in the way to %s",
                     attempt_describe(first).s);
@@ -125,9 +128,13 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
                 .s,
             "the first prefix, %s, is dead, while %s works", prefix_in(host, first).s,
             prefix_in(host, ways->by_nat64).s);
+    else if (by_clat && attempt_got_there(ways->native))
+        found_good(TOPIC, "the CLAT reaches %s too", shown.s);
+    else if (by_clat)
+        found_fault(TOPIC, "restart the CLAT, or stop it", "the CLAT does not reach %s", shown.s);
     else if (literal && !host->shim_works)
         found_fault(TOPIC, ENABLE, "%s is a literal, and those need the shim", shown.s);
-    else if (literal && (host->overview->snapshot.cache.flags & CACHE_NO_SOCKETS))
+    else if (literal && (cache->flags & CACHE_NO_SOCKETS))
         found_fault(
             TOPIC, PUT("sockets = yes"),
             "sockets = no leaves out the programs that connect to a literal without a lookup");

@@ -19,7 +19,7 @@
 
 #define ACCESS_TRUNCATE (1U << 14) /* Landlock has it from version 3, Linux 6.2. */
 
-static bool has_capability(cap_value_t capability)
+bool privilege_has(cap_value_t capability)
 {
     cap_flag_value_t value = CAP_CLEAR;
     cap_t own = must(cap_get_proc());
@@ -34,7 +34,7 @@ struct account privilege_account(void)
     if (user)
         return (struct account){user->pw_uid, user->pw_gid, user->pw_uid};
     /* The folder and the process go to the spare id together, or not at all. */
-    if (!has_capability(CAP_CHOWN) || !has_capability(CAP_SETUID) || !has_capability(CAP_SETGID))
+    if (!privilege_has(CAP_CHOWN) || !privilege_has(CAP_SETUID) || !privilege_has(CAP_SETGID))
         return (struct account){0, 0, NOBODY};
     uid_t spare = LAST_SPARE_ID;
     /* cppcheck-suppress [getpwuidCalled, getgrgidCalled] ; the helper has one thread */

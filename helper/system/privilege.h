@@ -3,6 +3,7 @@
 
 #include "common/base.h"
 
+#include <sys/capability.h>
 #include <sys/types.h>
 
 #define SERVICE_USER "_pref64"
@@ -16,6 +17,7 @@ struct account {
 };
 
 struct account privilege_account(void);
+bool privilege_has(cap_value_t capability);
 
 /* As root, takes on that account. Then drops every capability for good. Complains if it fails. */
 bool privilege_drop(void);

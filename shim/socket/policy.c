@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/process.h"
 #include "common/rule.h"
+#include "common/socket/kernel.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
 #include "shim/switch.h"
@@ -17,7 +18,10 @@ static enum mode find_mode(void)
     const enum mode mode = choice_of_mode(&snapshot.cache);
     prefixes_review(&snapshot.cache);
     snapshot_release(&snapshot);
-    return mode;
+    /* A supervisor would take the kernel's turn, and can do less for a socket than we can. */
+    return mode == MODE_KERNEL_FIRST && supervisor_presence() == SUPERVISOR_PRESENT
+               ? MODE_RULE_FIRST
+               : mode;
 }
 
 enum mode policy_mode(void)

@@ -1,5 +1,6 @@
 """What `make bench` prints, or the parts that are named. docs/performance.md has the method."""
 
+import functools
 import os
 import re
 import socket
@@ -11,7 +12,7 @@ import time
 
 import libc
 from advertiser import Advertiser, pref64
-from host import PROGRAMS
+from host import BUILD, PROGRAMS, SOURCE
 from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
 from scripted_dns import ScriptedDns, kind, reply
 
@@ -42,8 +43,10 @@ class Bench:
             self.client.path("/etc/ld.so.preload").unlink()
 
     def measure(self, files, *arguments):
+        """The arguments are for programs/measure, unless the first is a list with another command."""
         self.restore(files)
-        return float(self.client.run("prlimit", "-n20000", PROGRAMS / "measure", *arguments).stdout)
+        command, *arguments = [[PROGRAMS / "measure"]] * isinstance(arguments[0], str) + [*arguments]
+        return float(self.client.run("prlimit", "-n20000", *command, *arguments).stdout)
 
     def compare(self, case, bound, ours, theirs, rounds=ROUNDS):
         """The two take turns to go first, and the ratio is the median of each round's."""
@@ -98,16 +101,22 @@ def scaling(bench):
         for i in range(100 * n)], lambda n: lookup(1000, V))
 
 
+@functools.cache
+def start_sink(net):
+    """With the far end on the router itself, no NAT64 limits the speed."""
+    net.router.ip(f"addr add {WEB6} dev lo")
+    net.router.start(PROGRAMS / "measure", "sink")
+    net.router.wait_for_port(WEB6, 4001)
+    net.client.sh("echo 0 >/proc/sys/net/ipv4/tcp_max_tw_buckets")  # Or the ports would run out.
+
+
 def sockets(bench):
     net, client = bench.net, bench.client
     stock, on = bench.setup(), bench.setup(FIXED)
     client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
     bench.compare("Starting /bin/true / an empty preloaded library", 1.05, (on, "start", 100),
                   (bench.setup(preload="/usr/lib/empty.so"), "start", 100))
-    # With the far end on the router itself, no NAT64 limits the speed.
-    net.router.ip(f"addr add {WEB6} dev lo")
-    net.router.start(PROGRAMS / "measure", "sink")
-    net.router.wait_for_port(WEB6, 4001)
+    start_sink(net)
     bench.compare("CPU time of sendto, carried and unconnected / native IPv6", 1.2,
                   (on, "sendto", 20000, WEB), (on, "sendto", 20000, WEB6))
     for idle in (0, 10000):
@@ -119,7 +128,24 @@ def sockets(bench):
     net.start_clat()
     bench.compare("The same through a TAYGA CLAT / native IPv6", None,
                   (stock, "stream", 1024, WEB), native, 1)
+    bench.compare("The same by name, beside that CLAT / native IPv6", 1.03,
+                  (on, "stream", 1024, "www.test"), native, 15)
     client.ip("link del clat")
+
+
+def supervised(bench):
+    on = bench.setup(FIXED)
+    start_sink(bench.net)
+    bench.client.run("go", "build", "-o", "dial", SOURCE / "tests/bench/dial.go",
+                     env={"CGO_ENABLED": 0, "GOCACHE": BUILD / "go"})
+    for case, bound, program, *arguments in [
+        ("a connection from Go", 4, "./dial", 500),
+        ("a connection from static C", 4, PROGRAMS / "measure-static", "dial", 500),
+        ("each MiB of 1 GiB", 1.03, PROGRAMS / "measure-static", "stream", 1024),
+    ]:
+        bench.compare(f"Under `pref64 run`: {case} / native IPv6 without it", bound,
+                      (on, ["pref64", "run", program], *arguments, WEB),
+                      (on, [program], *arguments, WEB6), 15)
 
 
 def dirty_kib(library, size):
@@ -205,7 +231,8 @@ def main():
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
-        for part in (lookups, scaling, sockets, footprint, watch, busy_host, wrapped_calls):
+        for part in (lookups, scaling, sockets, supervised, footprint, watch, busy_host,
+                     wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)
 

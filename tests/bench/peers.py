@@ -7,8 +7,8 @@ from host import SERVERS
 from network import DNS64, PLAIN, PREFIX, WEB, Network
 
 
-def column(client, **environment):
-    return [clients.reaching(client, host, **environment) for host in (WEB, "www.test")]
+def column(client, *wrapper, **environment):
+    return [clients.reaching(client, host, *wrapper, **environment) for host in (WEB, "www.test")]
 
 
 def main():
@@ -25,8 +25,10 @@ def main():
         columns["tnat64"] = column(client, LD_PRELOAD=library)
         client.switch_on()
         columns["pref64"] = column(client)
-        client.pref64("disable")
+        columns["pref64 run"] = column(client, "pref64 run")
         net.start_clat()
+        columns["pref64 and a CLAT"] = column(client)
+        client.pref64("disable")
         columns["CLAT"] = column(client)
 
     words = {(True, True): "both", (True, False): "literal", (False, True): "name",

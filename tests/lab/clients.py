@@ -1,8 +1,9 @@
-"""Eighteen unmodified clients. Each prints "Hello" if it reaches the host in $H."""
+"""Twenty unmodified clients. Each prints "Hello" if it reaches the host in $H."""
 
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+from host import BUILD, PROGRAMS
 from network import PAGE, WEB
 
 GET = r"printf 'GET /\r\n'"
@@ -30,6 +31,8 @@ CLIENTS = {
     "Node": "node -e \"http.get('http://$H/', reply => reply.pipe(process.stdout))\"",
     "Java": "java -Xshare:auto -XX:TieredStopAtLevel=1 -XX:-UsePerfData Fetch $H",
     "Go": "./fetch $H",
+    "Go without cgo": "./fetch-static $H",
+    "musl": f"{PROGRAMS}/fetch-musl $H",
     "static BusyBox": "busybox wget -qO- http://$H/",
 }
 
@@ -70,7 +73,9 @@ def prepare(net):
     net.start_echo()
     for name, source in SOURCES.items():
         (client.scratch / name).write_text(source)
-    client.sh("javac Fetch.java && go build fetch.go && ssh-keygen -qt ed25519 -N '' -f key")
+    client.sh("""javac Fetch.java && ssh-keygen -qt ed25519 -N '' -f key
+                 go build fetch.go && CGO_ENABLED=0 go build -o fetch-static fetch.go""",
+              env={"GOCACHE": BUILD / "go"}, timeout=300)
     server.sh("""git init -qb Hello work
                   git -C work -c user.name=lab -c user.email= commit -qm lab --allow-empty
                   git clone -q --bare work repository && git -C repository update-server-info
@@ -83,9 +88,11 @@ def prepare(net):
     server.wait_for_port(WEB, 22)
 
 
-def reaching(client, host, **environment):
-    """The names of the clients that reach the host."""
+def reaching(client, host, wrapper="", **environment):
+    """The names of the clients that reach the host. wrapper goes before each client's program."""
     def works(command):
+        before, pipe, command = command.rpartition(" | ")
+        command = f"{before}{pipe}{wrapper} {command}"
         try:
             result = client.sh(command, status=None, env={"H": host, **environment}, timeout=30)
         except subprocess.TimeoutExpired:

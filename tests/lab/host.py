@@ -128,7 +128,8 @@ class Host:
         new.chmod(mode)
         new.rename(self.path(path))
 
-    def _command(self, command, env):
+    def command(self, command, env):
+        """The words that run a command on this host."""
         variables = {**ENVIRONMENT, "HOME": self.scratch, "TMPDIR": self.scratch, **(env or {})}
         return ["nsenter", "-t", str(self.pid), "-m", "-n",
                 "env", "-i", "-C", str(self.scratch),
@@ -136,7 +137,7 @@ class Host:
 
     def run(self, *command, status=0, env=None, timeout=120, input=""):
         """Runs to the end, and checks the exit status unless that is None."""
-        result = subprocess.run(self._command(command, env), capture_output=True, text=True,
+        result = subprocess.run(self.command(command, env), capture_output=True, text=True,
                                 errors="backslashreplace", timeout=timeout, input=input)
         assert status in (None, result.returncode), (
             f"{command} gave {result.returncode}:\n{result.stdout}{result.stderr}")
@@ -153,7 +154,7 @@ class Host:
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("w") as file:
             process = subprocess.Popen(
-                self._command(command, env), start_new_session=True,
+                self.command(command, env), start_new_session=True,
                 **{"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file, **streams})
         process.log = log
         self.processes.append(process)

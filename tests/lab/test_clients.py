@@ -4,12 +4,20 @@ import clients
 from network import PAGE, WEB
 
 
-def test_sixteen_clients_reach_a_literal_and_seventeen_a_name(net, client):
+def test_each_way_of_using_pref64_reaches_the_clients_that_the_manual_says(net, client):
+    def missed(*wrapper):
+        return [set(clients.CLIENTS) - clients.reaching(client, host, *wrapper)
+                for host in (WEB, "www.test")]
+    own_resolver = {"Go without cgo", "musl", "static BusyBox"}
     clients.prepare(net)
-    assert clients.reaching(client, WEB) == clients.reaching(client, "www.test") == set()
+    assert missed() == [set(clients.CLIENTS)] * 2
     client.switch_on()
-    assert set(clients.CLIENTS) - clients.reaching(client, WEB) == {"Go", "static BusyBox"}
-    assert set(clients.CLIENTS) - clients.reaching(client, "www.test") == {"static BusyBox"}
+    assert missed() == [own_resolver | {"Go"}, own_resolver]
+    client.pref64("disable")
+    assert missed("pref64 run") == missed("pref64 run --syscalls") == [set()] * 2
+    client.pref64("enable")
+    net.start_clat()
+    assert missed() == [set()] * 2
 
 
 def test_nginx_proxies_to_a_literal(net, online, client):

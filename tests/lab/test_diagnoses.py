@@ -105,6 +105,9 @@ CASES = {
                                   firewall("forward", "tcp dport 80 reject"), elsewhere=True),
     "IPv4 is rejected": Case(WEB, IPV4 + "1", "which is dead",
                              firewall("forward", "ip saddr 172.16.0.2 reject")),
+    "a dead CLAT": Case(WEB, "ip tuntap add clat mode tun; ip link set clat up;"
+                        "ip addr add 192.0.0.1 dev clat; ip route add default dev clat",
+                        "the CLAT does not reach", prose=("or stop it", "ip link del clat")),
     "a blackhole route": Case(WEB, f"ip route add blackhole {WEB}", "a route or a sandbox blocks",
                               prose=("delete the blackhole", f"ip route del {WEB}")),
     "no route to the prefix": Case(WEB, f"ip route add unreachable {PREFIX};" + FIXED,

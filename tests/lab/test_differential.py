@@ -39,10 +39,10 @@ DIFFERENCES = {
 }
 
 
-def results(family, behind_clat):
+def results(family, behind_clat, wrapper=(), streams_only=False):
     def run(*modules):
-        return json.loads(net.client.run("prlimit", "-n4096", PYTHON, "-Sm", "sockets", family,
-                                         *modules, timeout=240).stdout)
+        return json.loads(net.client.run("prlimit", "-n4096", *wrapper, PYTHON, "-Sm", "sockets",
+                                         family, *modules, timeout=240).stdout)
     with Network() as net:
         net.start_nat64()
         net.router.ip("route add unreachable 203.0.113.0/24", "route add prohibit 198.18.0.0/15")
@@ -50,6 +50,8 @@ def results(family, behind_clat):
         net.client.sh("echo 50000 53999 >/proc/sys/net/ipv4/ip_local_port_range")
         net.start_far_end(net.server, WEB, V)
         net.start_clat() if behind_clat else net.client.switch_on()
+        if streams_only:
+            return run("streams")
         found = run("streams", "datagrams", "sharing")
         net.give_ipv4(default_route=False)
         net.start_far_end(net.router, "172.16.0.1")

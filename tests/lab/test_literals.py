@@ -7,7 +7,7 @@ from socket import AI_ADDRCONFIG, AI_ALL, AI_CANONNAME, AI_NUMERICHOST, AI_PASSI
 
 import libc
 import pytest
-from host import Program
+from host import PROGRAMS, Program
 from network import PAGE, PREFIX, WEB, WEB6, S, V
 
 MAPPED = "::ffff:" + V
@@ -137,3 +137,31 @@ def test_a_program_built_with_addresssanitizer_still_starts(client):
     client.run("gcc", "-fsanitize=address", "-o", "sanitized",
                "/usr/share/doc/pref64/examples/native-first.c")
     assert client.run("./sanitized", V).stdout == S + "\n"
+
+
+@pytest.mark.parametrize("wrapper", [[], ["pref64", "run"]])
+def test_getaddrinfo_a_answers_literals_among_names(bind, client, wrapper):
+    client.switch_on()
+    if wrapper:
+        client.pref64("disable")
+    for names in ([V], [V, "v4.test", "127.0.0.1"]):
+        wanted = "".join(f"{name} {S} {V}\n" if name != "127.0.0.1" else f"{name} {name}\n"
+                         for name in names)
+        for mode in ("wait", "suspend", "signal"):
+            assert client.run(*wrapper, PROGRAMS / "background", mode, *names).stdout == wanted
+
+
+def test_addrconfig_gives_ipv4_addresses_while_sockets_are_carried(net, bind, client):
+    def ask(name, flags=0):
+        return client.addresses(name, socket.AF_INET, socket.AI_ADDRCONFIG | flags)
+    net.start_nat64()
+    net.start_web()
+    client.write("/etc/hosts", f"203.0.113.9 mixed\n{V} mixed\n")
+    client.switch_on(f"prefix = {PREFIX}", "exclude = 203.0.113.0/24")
+    assert ask(V) == ask("v4.test") == ask("mixed", socket.AI_CANONNAME) == [V]
+    assert {ask("203.0.113.9"), ask("missing.test"), ask("127.0.0.1"), ask(V, socket.AI_PASSIVE),
+            ask(V, socket.AI_NUMERICHOST)} == {"EAI_NONAME"}
+    client.run("/usr/lib/apt/apt-helper", "-oAcquire::ForceIPv4=true",
+               "-oAcquire::http::Proxy=DIRECT", "download-file", "http://www.test/index.html", "got")
+    client.switch_on(f"prefix = {PREFIX}", "sockets = no")
+    assert ask(V) == ask("v4.test") == "EAI_NONAME"

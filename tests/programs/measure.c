@@ -4,7 +4,8 @@
  *   measure start COUNT
  *   measure sendto COUNT ADDRESS     to port 4002
  *   measure connect COUNT ADDRESS IDLE_SOCKETS   each registered with epoll first
- *   measure stream MEBIBYTES ADDRESS   to port 4001
+ *   measure dial COUNT ADDRESS       connections without epoll
+ *   measure stream MEBIBYTES HOST    to port 4001
  *   measure sink                     takes those streams and datagrams
  */
 #include "tests/programs/lookups.h"
@@ -60,9 +61,10 @@ static void start(void)
     }
 }
 
-static struct addrinfo *numeric(const char *address, const char *port, int type)
+static struct addrinfo *resolve(const char *address, const char *port, int type)
 {
-    const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST, .ai_socktype = type};
+    const bool is_name = strspn(address, "0123456789abcdef.:") < strlen(address);
+    const struct addrinfo hints = {.ai_flags = is_name ? 0 : AI_NUMERICHOST, .ai_socktype = type};
     struct addrinfo *list = NULL;
     CHECK(getaddrinfo(address, port, &hints, &list) == 0);
     return list;
@@ -70,7 +72,7 @@ static struct addrinfo *numeric(const char *address, const char *port, int type)
 
 static void datagrams(void)
 {
-    const struct addrinfo *to = numeric(arguments[1], "4002", SOCK_DGRAM);
+    const struct addrinfo *to = resolve(arguments[1], "4002", SOCK_DGRAM);
     const int fd = socket(to->ai_family, SOCK_DGRAM, 0);
     for (long i = 0; i < count; i++)
         CHECK(sendto(fd, block, 64, 0, to->ai_addr, to->ai_addrlen) == 64);
@@ -87,10 +89,11 @@ static int registered_socket(int family)
     return fd;
 }
 
-static int open_stream(void)
+static int open_stream(bool registered)
 {
-    struct addrinfo *to = numeric(arguments[1], "4001", SOCK_STREAM);
-    const int fd = registered_socket(to->ai_family);
+    struct addrinfo *to = resolve(arguments[1], "4001", SOCK_STREAM);
+    const int fd =
+        registered ? registered_socket(to->ai_family) : socket(to->ai_family, SOCK_STREAM, 0);
     CHECK(connect(fd, to->ai_addr, to->ai_addrlen) == 0);
     freeaddrinfo(to);
     return fd;
@@ -104,12 +107,18 @@ static void finish_stream(int fd)
 static void connects(void)
 {
     for (long i = 0; i < count; i++)
-        finish_stream(open_stream());
+        finish_stream(open_stream(true));
+}
+
+static void dial(void)
+{
+    for (long i = 0; i < count; i++)
+        finish_stream(open_stream(false));
 }
 
 static void stream(void)
 {
-    const int fd = open_stream();
+    const int fd = open_stream(false);
     for (long i = 0; i < count; i++)
         CHECK(send(fd, block, sizeof block, 0) == sizeof block);
     finish_stream(fd);
@@ -117,9 +126,9 @@ static void stream(void)
 
 static void sink(void)
 {
-    const struct addrinfo *any = numeric("::", "4001", SOCK_STREAM);
+    const struct addrinfo *any = resolve("::", "4001", SOCK_STREAM);
     const int listener = socket(AF_INET6, SOCK_STREAM, 0);
-    const struct addrinfo *drain = numeric("::", "4002", SOCK_DGRAM);
+    const struct addrinfo *drain = resolve("::", "4002", SOCK_DGRAM);
     CHECK(bind(socket(AF_INET6, SOCK_DGRAM, 0), drain->ai_addr, drain->ai_addrlen) == 0);
     CHECK(bind(listener, any->ai_addr, any->ai_addrlen) == 0 && listen(listener, 9) == 0);
     for (int fd; (fd = accept(listener, NULL, NULL)) >= 0; close(fd))
@@ -141,7 +150,8 @@ int main(int argc, char **argv)
         int argc;
         void (*run)(void);
     } cases[] = {{"lookup", 7, lookup},    {"start", 3, start},   {"sendto", 4, datagrams},
-                 {"connect", 5, connects}, {"stream", 4, stream}, {"sink", 2, sink}};
+                 {"connect", 5, connects}, {"stream", 4, stream}, {"sink", 2, sink},
+                 {"dial", 4, dial}};
     for (size_t i = 0; i < COUNT(cases); i++) {
         if (argc != cases[i].argc || strcmp(argv[1], cases[i].name) != 0)
             continue;

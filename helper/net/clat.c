@@ -1,0 +1,24 @@
+#include "helper/net/clat.h"
+
+#include "common/rule.h"
+#include "helper/net/netlink.h"
+
+bool clat_find(const struct cache *cache, struct clat *clat)
+{
+    const struct in_addr anywhere = {htonl(WELL_KNOWN_ADDRESS_1)};
+    const struct in6_addr mapped = address_map(anywhere);
+    *clat = (struct clat){0};
+    if (route_default() != ROUTE_CLAT)
+        return false;
+    if_indextoname(netlink_path(&mapped).ifindex, clat->interface);
+    clat->bypassed = cache_active(cache) && !rule_native(cache, anywhere, route_probe);
+    return true;
+}
+
+struct text clat_describe(const struct cache *cache, const struct clat *clat)
+{
+    return text_format("on %s, %s", text_escape(clat->interface).s,
+                       clat->bypassed        ? "for all but the programs that look an address up"
+                       : cache_active(cache) ? "for all IPv4 traffic, since bypass-clat = no"
+                                             : "for all IPv4 traffic, while there is no prefix");
+}

@@ -1,0 +1,133 @@
+#include "helper/supervisor/caller.h"
+
+#include "common/sys.h"
+#include "helper/util/output.h"
+
+#include <seccomp.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+
+#define PIDFD_FOR_THREAD O_EXCL /* Linux 6.9 */
+
+bool caller_read(const struct caller *caller, uint64_t address, void *data, size_t size)
+{
+    const struct iovec ours = {data, size}, theirs = {(void *)(uintptr_t)address, size};
+    return process_vm_readv(caller->thread, &ours, 1, &theirs, 1, 0) == (ssize_t)size;
+}
+
+bool caller_write(const struct caller *caller, uint64_t address, const void *data, size_t size)
+{
+    const struct iovec ours = {(void *)data, size}, theirs = {(void *)(uintptr_t)address, size};
+    return process_vm_writev(caller->thread, &ours, 1, &theirs, 1, 0) == (ssize_t)size;
+}
+
+/* The number after a label in a file of /proc, which is closed. -1 if there is none. */
+static long read_field(FILE *file, const char *label, int base)
+{
+    char line[256];
+    long value = -1;
+    if (!file)
+        return -1;
+    while (value < 0 && fgets(line, sizeof line, file))
+        if (strncmp(line, label, strlen(label)) == 0)
+            value = strtol(line + strlen(label), NULL, base);
+    fclose(file);
+    return value;
+}
+
+static int open_pidfd(pid_t thread)
+{
+    static pid_t process;
+    const int pidfd = (int)SYS(pidfd_open, thread, PIDFD_FOR_THREAD);
+    if (pidfd >= 0 || errno != EINVAL)
+        return pidfd;
+    /* As a rule it is a thread of the process that called last. EPERM says that it is. */
+    if (process <= 0 || (tgkill(process, thread, 0) != 0 && errno != EPERM))
+        process =
+            (pid_t)read_field(fopen(text_format("/proc/%d/status", thread).s, "re"), "Tgid:", 10);
+    return (int)SYS(pidfd_open, process, 0);
+}
+
+int caller_take(const struct caller *caller, int fd)
+{
+    const int pidfd = open_pidfd(caller->thread);
+    if (pidfd < 0)
+        return -1;
+    const int ours = (int)SYS(pidfd_getfd, pidfd, fd, 0);
+    close(pidfd);
+    return ours;
+}
+
+FILE *caller_describe(const struct caller *caller, int fd)
+{
+    return fopen(text_format("/proc/%d/fdinfo/%d", caller->thread, fd).s, "re");
+}
+
+static long descriptor_flags(const struct caller *caller, int fd)
+{
+    return read_field(caller_describe(caller, fd), "flags:", 8);
+}
+
+int caller_give(const struct caller *caller, int ours, bool close_on_exec)
+{
+    const struct seccomp_notif_addfd request = {
+        .id = caller->id, .srcfd = (uint32_t)ours, .newfd_flags = close_on_exec ? O_CLOEXEC : 0};
+    return ioctl(caller->listener, SECCOMP_IOCTL_NOTIF_ADDFD, &request);
+}
+
+bool caller_replace(const struct caller *caller, int fd, int ours)
+{
+    const long flags = descriptor_flags(caller, fd);
+    const struct seccomp_notif_addfd request = {.id = caller->id,
+                                                .flags = SECCOMP_ADDFD_FLAG_SETFD,
+                                                .srcfd = (uint32_t)ours,
+                                                .newfd = (uint32_t)fd,
+                                                .newfd_flags = flags & O_CLOEXEC};
+    return flags >= 0 && ioctl(caller->listener, SECCOMP_IOCTL_NOTIF_ADDFD, &request) == fd;
+}
+
+bool caller_waits(const struct caller *caller)
+{
+    return seccomp_notify_id_valid(caller->listener, caller->id) == 0;
+}
+
+/* 0 before Linux 5.14. */
+static uint64_t network_of(int socket)
+{
+    uint64_t cookie = 0;
+    sys_getsockopt(socket, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &(socklen_t){sizeof cookie});
+    return cookie;
+}
+
+bool caller_shares_network(const struct caller *caller, int socket)
+{
+    static uint64_t own;
+    if (own == 0) {
+        const int fd = sys_socket(AF_INET6, SOCK_DGRAM, 0);
+        own = network_of(fd);
+        close(fd);
+    }
+    if (own != 0)
+        return network_of(socket) == own;
+    struct stat ours, theirs;
+    return stat("/proc/self/ns/net", &ours) == 0 &&
+           stat(text_format("/proc/%d/ns/net", caller->thread).s, &theirs) == 0 &&
+           ours.st_ino == theirs.st_ino;
+}
+
+int caller_try(pid_t thread, int fd)
+{
+    const struct caller caller = {.thread = thread};
+    const int ours = caller_take(&caller, fd);
+    if (ours < 0)
+        return errno;
+    close(ours);
+    /* The kernel finds fault with the address only after it has let us in. */
+    if (!caller_read(&caller, 0, &(char){0}, 1) && errno != EFAULT)
+        return errno;
+    return descriptor_flags(&caller, fd) < 0 ? errno : 0;
+}

@@ -1,0 +1,117 @@
+#include "helper/supervisor/epoll.h"
+
+#include "common/sys.h"
+
+#include <linux/kcmp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* The descriptors under which any of the processes has had an instance, the latest last. */
+static LIST(int, 128) numbers;
+
+static void remember(int fd)
+{
+    const int oldest = numbers.count == COUNT(numbers.at) ? numbers.at[0] : -1;
+    REMOVE_IF(number, numbers, *number == fd || *number == oldest);
+    numbers.at[numbers.count++] = fd;
+}
+
+static int64_t make(const struct caller *caller, bool close_on_exec)
+{
+    const int ours = epoll_create1(0);
+    if (ours < 0)
+        return LEAVE_TO_KERNEL;
+    const int theirs = caller_give(caller, ours, close_on_exec);
+    close(ours);
+    if (theirs < 0)
+        return LEAVE_TO_KERNEL;
+    remember(theirs);
+    return theirs;
+}
+
+int64_t epoll_make(const struct caller *caller)
+{
+    return (int)caller->arguments[0] > 0 ? make(caller, false) : LEAVE_TO_KERNEL;
+}
+
+int64_t epoll_make_with_flags(const struct caller *caller)
+{
+    const int flags = (int)caller->arguments[0];
+    return flags & ~EPOLL_CLOEXEC ? LEAVE_TO_KERNEL : make(caller, flags != 0);
+}
+
+/* Much cheaper than reading the instance's whole list. */
+static bool may_be_in(const struct caller *caller, int epoll, int fd)
+{
+    const struct kcmp_epoll_slot slot = {.efd = (uint32_t)epoll, .tfd = (uint32_t)fd};
+    return SYS(kcmp, caller->thread, caller->thread, KCMP_EPOLL_TFD, fd, &slot) >= 0 ||
+           (errno != ENOENT && errno != EINVAL && errno != EBADF);
+}
+
+static uint64_t field(const char *line, const char *label, int base)
+{
+    const char *at = strstr(line, label);
+    return at ? strtoull(at + strlen(label), NULL, base) : UINT64_MAX;
+}
+
+static bool read_registration(const struct caller *caller, int fd, int old,
+                              struct registration *found)
+{
+    char line[256];
+    struct stat socket;
+    bool listed = false;
+    FILE *file = fstat(old, &socket) == 0 ? caller_describe(caller, found->epoll) : NULL;
+    if (!file)
+        return false;
+    while (!listed && fgets(line, sizeof line, file))
+        listed =
+            field(line, "tfd:", 10) == (uint64_t)fd && field(line, "ino:", 16) == socket.st_ino;
+    fclose(file);
+    if (listed)
+        found->event = (struct epoll_event){(uint32_t)field(line, "events:", 16),
+                                            {.u64 = field(line, "data:", 16)}};
+    return listed;
+}
+
+bool epoll_find(const struct caller *caller, int fd, int old, struct registrations *found)
+{
+    found->count = 0;
+    FOR_EACH (number, numbers) {
+        struct registration registration = {.epoll = *number};
+        if (!may_be_in(caller, *number, fd) || !read_registration(caller, fd, old, &registration))
+            continue;
+        struct registration *slot = APPEND(*found);
+        if (!slot)
+            return false;
+        *slot = registration;
+    }
+    return true;
+}
+
+/* A registration is known by its descriptor's number, so ours has to be the same for a moment. */
+static void add_as(int fd, int fresh, int epoll, struct epoll_event event)
+{
+    const int displaced = fcntl(fd, F_DUPFD, 0);
+    const int instance = epoll == fd ? displaced : epoll;
+    if ((displaced >= 0 || errno == EBADF) && dup2(fresh, fd) == fd) {
+        epoll_ctl(instance, EPOLL_CTL_ADD, fd, &event);
+        if (displaced >= 0)
+            dup2(displaced, fd);
+        else
+            close(fd);
+    }
+    if (displaced >= 0)
+        close(displaced);
+}
+
+void epoll_restore(const struct caller *caller, int fd, int fresh, const struct registrations *all)
+{
+    FOR_EACH (registration, *all) {
+        const int epoll = caller_take(caller, registration->epoll);
+        if (epoll >= 0) {
+            add_as(fd, fresh, epoll, registration->event);
+            close(epoll);
+        }
+    }
+}

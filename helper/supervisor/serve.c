@@ -1,0 +1,106 @@
+#include "helper/supervisor/serve.h"
+
+#include "helper/supervisor/channel.h"
+#include "helper/supervisor/connect.h"
+#include "helper/supervisor/epoll.h"
+#include "helper/supervisor/view.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <seccomp.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#ifndef SECCOMP_IOCTL_NOTIF_SET_FLAGS /* Linux 6.6 */
+#define SECCOMP_IOCTL_NOTIF_SET_FLAGS SECCOMP_IOW(4, __u64)
+#define SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP 1UL
+#endif
+
+void serve_close_others(int low, int high)
+{
+    for (int fd = 0; fd < high; fd++)
+        if (fd != low)
+            close(fd);
+    closefrom(high + 1);
+}
+
+void serve_detach(int low, int high, char **arguments)
+{
+    sigset_t all;
+    struct rlimit files;
+    sigfillset(&all);
+    sigprocmask(SIG_SETMASK, &all, NULL);
+    setsid();
+    if (chdir("/") != 0)
+        _exit(1);
+    serve_close_others(low, high);
+    /* epoll.c needs any number that the program may have. */
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    for (; *arguments; arguments++)
+        memset(*arguments, 0, strlen(*arguments));
+}
+
+int serve_accept(int channel)
+{
+    int program, fd;
+    if (!channel_tell(channel, getpid()) || !channel_hear(channel, &program) ||
+        !channel_hear(channel, &fd) || !channel_tell(channel, caller_try(program, fd)) ||
+        !channel_hear(channel, &fd))
+        return -1;
+    const int listener = caller_take(&(struct caller){.thread = program}, fd);
+    channel_tell(channel, listener < 0 ? errno : 0);
+    /* The two then take turns on one processor, which is much quicker. */
+    ioctl(listener, SECCOMP_IOCTL_NOTIF_SET_FLAGS, SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP);
+    return listener;
+}
+
+static int64_t dispatch(int call, const struct caller *caller)
+{
+    static const struct {
+        int call;
+        handler *handle;
+    } handlers[] = {
+        {SCMP_SYS(connect), connect_carry},
+        {SCMP_SYS(getsockname), view_local_name},
+        {SCMP_SYS(getpeername), view_peer_name},
+        {SCMP_SYS(getsockopt), view_domain},
+        {SCMP_SYS(setsockopt), view_set_option},
+        {SCMP_SYS(epoll_create), epoll_make},
+        {SCMP_SYS(epoll_create1), epoll_make_with_flags},
+    };
+    for (size_t i = 0; i < COUNT(handlers); i++)
+        if (handlers[i].call == call)
+            return handlers[i].handle(caller);
+    return LEAVE_TO_KERNEL;
+}
+
+bool serve_one(int listener, short events)
+{
+    struct seccomp_notif *request;
+    struct seccomp_notif_resp *response;
+    if (!(events & POLLIN))
+        return !(events & (POLLHUP | POLLNVAL));
+    if (seccomp_notify_alloc(&request, &response) != 0)
+        return true;
+    /* It fails if the call has been interrupted meanwhile. */
+    if (seccomp_notify_receive(listener, request) == 0) {
+        struct caller caller = {listener, request->id, (pid_t)request->pid, {0}};
+        memcpy(caller.arguments, request->data.args, sizeof caller.arguments);
+        const int64_t result = dispatch(request->data.nr, &caller);
+        response->id = request->id;
+        if (result == LEAVE_TO_KERNEL)
+            response->flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE;
+        else if (result < 0)
+            response->error = (int32_t)result;
+        else
+            response->val = result;
+        seccomp_notify_respond(listener, response);
+    }
+    seccomp_notify_free(request, response);
+    return true;
+}
