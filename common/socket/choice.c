@@ -42,11 +42,12 @@ bool choice_of_prefix(const struct cache *cache, struct in_addr v4, enum occasio
     /* The kernel's error also comes from ICMP and from policy routing, so the rule asks again. */
     route_function *route = occasion == NEW_PREFIX ? route_ignore : route_probe_for_socket;
     if ((cache->flags & CACHE_NO_SOCKETS) || rule_address(cache, v4, route) != VERDICT_SYNTHESIZE ||
-        (occasion == UNTRIED && is_better_native(v4, interface)))
+        ((occasion == UNTRIED || occasion == CONNECTING) && is_better_native(v4, interface)))
         return false;
     for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
         const struct prefix *prefix = rule_prefix(cache, v4, rank);
-        if (prefix && has_ipv6_route(prefix, v4)) {
+        const bool last = rank + 1 == rule_ranks(cache);
+        if (prefix && ((occasion == CONNECTING && last) || has_ipv6_route(prefix, v4))) {
             *chosen = *prefix;
             return true;
         }

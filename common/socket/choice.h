@@ -14,6 +14,7 @@ enum mode choice_of_mode(const struct cache *cache);
 enum occasion {
     REFUSED,    /* The kernel has found no route. */
     UNTRIED,    /* The kernel has not been asked yet. */
+    CONNECTING, /* The same, and connect() will tell at no cost if IPv6 has no route. */
     NEW_PREFIX, /* The peer is behind the NAT64 already, by a prefix that has been withdrawn. */
 };
 

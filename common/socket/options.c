@@ -132,6 +132,24 @@ bool option_is_copied(int level, int name)
     return false;
 }
 
+int option_usual_name(int level, int name)
+{
+    switch (level == SOL_SOCKET ? name : 0) {
+    case SO_BINDTODEVICE:
+        return SO_BINDTOIFINDEX;
+    case SO_SNDBUFFORCE:
+        return SO_SNDBUF;
+    case SO_RCVBUFFORCE:
+        return SO_RCVBUF;
+    case SO_SNDTIMEO_NEW:
+        return SO_SNDTIMEO_OLD;
+    case SO_RCVTIMEO_NEW:
+        return SO_RCVTIMEO_OLD;
+    default:
+        return name;
+    }
+}
+
 static struct option_value get(int fd, struct option_name option)
 {
     struct option_value value = {.size = sizeof value.bytes, .bytes = {0}};
@@ -190,7 +208,7 @@ bool options_copy(int old, int fresh, const struct option_use *use)
     const struct option_value namespace = get(old, option);
     bool good = has_value(fresh, option, &namespace);
     for (size_t i = 0; good && nth_option(use->udp, i, &option); i++)
-        if (use->named[OPTION_WORD(option.level)] & OPTION_BIT(option.name))
+        if (option_is_named(use, option.level, option.name))
             good = copy(old, fresh, option, use);
     return good;
 }
@@ -205,7 +223,10 @@ void options_read(int fd, bool udp, struct option_values *values)
 void options_compare(int fd, const struct option_values *usual, struct option_use *use)
 {
     struct option_name option;
+    uint32_t differing[OPTION_LEVELS] = {0};
     for (size_t i = 0; nth_option(use->udp, i, &option); i++)
-        if (usual->at[i].size > 0 && !has_value(fd, option, &usual->at[i]))
-            use->named[OPTION_WORD(option.level)] |= OPTION_BIT(option.name);
+        if (option_is_named(use, option.level, option.name) &&
+            !has_value(fd, option, &usual->at[i]))
+            differing[OPTION_WORD(option.level)] |= OPTION_BIT(option.name);
+    memcpy(use->named, differing, sizeof differing);
 }

@@ -31,6 +31,8 @@ bool twin_mirror(int fd, enum twin twin);
 
 /* Whether the option can be read back and set again, which is how it is copied. */
 bool option_is_copied(int level, int name);
+/* The name under which it is read back. */
+int option_usual_name(int level, int name);
 
 /* Sets of options. Several may share a bit, which costs only a needless look at one. */
 #define OPTION_LEVELS 3
@@ -44,6 +46,11 @@ struct option_use {
     bool send_buffer_set, receive_buffer_set;
     uint32_t named[OPTION_LEVELS]; /* Those that may have been set. */
 };
+
+static inline bool option_is_named(const struct option_use *use, int level, int name)
+{
+    return use->named[OPTION_WORD(level)] & OPTION_BIT(name);
+}
 
 /* False if one cannot be reproduced, or the sockets are in different network namespaces. */
 bool options_copy(int old, int fresh, const struct option_use *use);
@@ -62,7 +69,7 @@ struct option_values {
     } at[MAX_OPTIONS];
 };
 
-/* For one who has not seen the options being set: reads all that are copied, */
+/* Reads all that are copied. */
 void options_read(int fd, bool udp, struct option_values *values);
-/* and names those in which another socket differs from that. */
+/* Of those that use names, leaves only the ones in which a socket differs from that. */
 void options_compare(int fd, const struct option_values *usual, struct option_use *use);

@@ -1,7 +1,6 @@
 #include "helper/supervisor/caller.h"
 
 #include "common/sys.h"
-#include "helper/util/output.h"
 
 #include <seccomp.h>
 #include <signal.h>
@@ -25,36 +24,25 @@ bool caller_write(const struct caller *caller, uint64_t address, const void *dat
     return process_vm_writev(caller->thread, &ours, 1, &theirs, 1, 0) == (ssize_t)size;
 }
 
-/* The number after a label in a file of /proc, which is closed. -1 if there is none. */
-static long read_field(FILE *file, const char *label, int base)
+/* The number after a label near the start of a file, or -1. */
+static long read_field(struct text path, const char *label, int base)
 {
-    char line[256];
-    long value = -1;
-    if (!file)
+    char start[256] = "";
+    const int fd = open(path.s, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
         return -1;
-    while (value < 0 && fgets(line, sizeof line, file))
-        if (strncmp(line, label, strlen(label)) == 0)
-            value = strtol(line + strlen(label), NULL, base);
-    fclose(file);
-    return value;
+    const char *at = read(fd, start, sizeof start - 1) > 0 ? strstr(start, label) : NULL;
+    close(fd);
+    return at ? strtol(at + strlen(label), NULL, base) : -1;
 }
 
-static int open_pidfd(pid_t thread)
+static int take_from_process(pid_t thread, int fd)
 {
     static pid_t process;
-    const int pidfd = (int)SYS(pidfd_open, thread, PIDFD_FOR_THREAD);
-    if (pidfd >= 0 || errno != EINVAL)
-        return pidfd;
     /* As a rule it is a thread of the process that called last. EPERM says that it is. */
     if (process <= 0 || (tgkill(process, thread, 0) != 0 && errno != EPERM))
-        process =
-            (pid_t)read_field(fopen(text_format("/proc/%d/status", thread).s, "re"), "Tgid:", 10);
-    return (int)SYS(pidfd_open, process, 0);
-}
-
-int caller_take(const struct caller *caller, int fd)
-{
-    const int pidfd = open_pidfd(caller->thread);
+        process = (pid_t)read_field(text_format("/proc/%d/status", thread), "\nTgid:", 10);
+    const int pidfd = (int)SYS(pidfd_open, process, 0);
     if (pidfd < 0)
         return -1;
     const int ours = (int)SYS(pidfd_getfd, pidfd, fd, 0);
@@ -62,14 +50,36 @@ int caller_take(const struct caller *caller, int fd)
     return ours;
 }
 
-FILE *caller_describe(const struct caller *caller, int fd)
+int caller_take(const struct caller *caller, int fd)
 {
-    return fopen(text_format("/proc/%d/fdinfo/%d", caller->thread, fd).s, "re");
+    /* A thread's pidfd can be kept: it never comes to stand for another with the same id. */
+    static struct known {
+        pid_t thread;
+        int pidfd;
+    } all[31];
+    struct known *known = &all[(size_t)caller->thread % COUNT(all)];
+    if (known->thread != 0) {
+        const bool same = known->thread == caller->thread;
+        const int ours = same ? (int)SYS(pidfd_getfd, known->pidfd, fd, 0) : -1;
+        if (ours >= 0)
+            return ours;
+        close(known->pidfd);
+    }
+    known->pidfd = (int)SYS(pidfd_open, caller->thread, PIDFD_FOR_THREAD);
+    known->thread = known->pidfd >= 0 ? caller->thread : 0;
+    if (known->pidfd >= 0)
+        return (int)SYS(pidfd_getfd, known->pidfd, fd, 0);
+    return errno == EINVAL ? take_from_process(caller->thread, fd) : -1;
+}
+
+struct text caller_fdinfo(const struct caller *caller, int fd)
+{
+    return text_format("/proc/%d/fdinfo/%d", caller->thread, fd);
 }
 
 static long descriptor_flags(const struct caller *caller, int fd)
 {
-    return read_field(caller_describe(caller, fd), "flags:", 8);
+    return read_field(caller_fdinfo(caller, fd), "\nflags:", 8);
 }
 
 int caller_give(const struct caller *caller, int ours, bool close_on_exec)

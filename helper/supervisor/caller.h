@@ -1,9 +1,8 @@
 /* The thread whose system call waits for the supervisor: its memory and its descriptors. */
 #pragma once
 
-#include "common/base.h"
+#include "helper/util/output.h"
 
-#include <stdio.h>
 #include <sys/types.h>
 
 struct caller {
@@ -25,8 +24,8 @@ bool caller_write(const struct caller *caller, uint64_t address, const void *dat
 
 /* A descriptor of our own for one of the caller's, or -1. */
 int caller_take(const struct caller *caller, int fd);
-/* Its page under /proc/PID/fdinfo. */
-FILE *caller_describe(const struct caller *caller, int fd);
+/* The path of its page in /proc. */
+struct text caller_fdinfo(const struct caller *caller, int fd);
 
 /* Gives the caller our file under a new descriptor, and returns that or -1. */
 int caller_give(const struct caller *caller, int ours, bool close_on_exec);

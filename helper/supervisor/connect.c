@@ -8,8 +8,8 @@
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
 #include "helper/supervisor/epoll.h"
+#include "helper/supervisor/survey.h"
 
-#include <linux/socket.h>
 #include <sys/fsuid.h>
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -27,7 +27,7 @@ struct job {
 /* The kernel knows a marked socket's routes better than the rule does. */
 static bool has_own_way(const struct job *job)
 {
-    const int mark = option_get(job->socket, SOL_SOCKET, SO_MARK);
+    const int mark = survey_get(job->socket, SO_MARK);
     return mark != 0 && route_probe_with(job->v4, SO_MARK, mark) != ROUTE_NONE;
 }
 
@@ -38,8 +38,8 @@ static bool aim_at_nat64(struct job *job)
     uint32_t number;
     if (address_is_special(job->v4) || !snapshot_take(&snapshot, NULL))
         return false;
-    const int device = option_get(job->socket, SOL_SOCKET, SO_BINDTOIFINDEX);
-    const bool chosen = choice_of_prefix(&snapshot.cache, job->v4, UNTRIED, device, &prefix) &&
+    const int device = survey_get(job->socket, SO_BINDTOIFINDEX);
+    const bool chosen = choice_of_prefix(&snapshot.cache, job->v4, CONNECTING, device, &prefix) &&
                         !has_own_way(job) && prefixes_add(&prefix, &number);
     snapshot_release(&snapshot);
     if (chosen)
@@ -51,7 +51,7 @@ static bool aim_at_nat64(struct job *job)
 static int begin(const struct job *job, int socket)
 {
     const bool blocks = !(job->file_flags & O_NONBLOCK);
-    if (blocks || socket != job->socket)
+    if (blocks && socket == job->socket) /* A new one starts out so. */
         fcntl(socket, F_SETFL, job->file_flags | O_NONBLOCK);
     const int error = sys_connect(socket, &job->peer, sizeof job->peer) == 0 ? 0 : errno;
     if (blocks)
@@ -68,11 +68,12 @@ static int64_t outcome(const struct job *job, int error)
 static int make_socket(const struct job *job)
 {
     struct stat old;
-    const bool as_other = geteuid() == 0 && fstat(job->socket, &old) == 0 && old.st_uid != 0;
+    const bool as_other = fstat(job->socket, &old) == 0 && old.st_uid != 0 && geteuid() == 0;
     const gid_t group = as_other ? (gid_t)setfsgid(old.st_gid) : 0;
     if (as_other)
         setfsuid(old.st_uid);
-    const int fresh = sys_socket(AF_INET6, job->udp ? SOCK_DGRAM : SOCK_STREAM, 0);
+    const int fresh =
+        sys_socket(AF_INET6, (job->udp ? SOCK_DGRAM : SOCK_STREAM) | SOCK_NONBLOCK, 0);
     if (as_other) {
         setfsuid(0);
         setfsgid(group);
@@ -80,39 +81,11 @@ static int make_socket(const struct job *job)
     return fresh;
 }
 
-/* The options of an AF_INET socket that nobody has touched. */
-static const struct option_values *usual_options(bool udp)
-{
-    static struct option_values values[2];
-    static bool known[2];
-    const int fd = known[udp] ? -1 : sys_socket(AF_INET, udp ? SOCK_DGRAM : SOCK_STREAM, 0);
-    if (fd >= 0) {
-        options_read(fd, udp, &values[udp]);
-        close(fd);
-        known[udp] = true;
-    }
-    return known[udp] ? &values[udp] : NULL;
-}
-
-/* Finds out which options the program has set. */
-static bool survey(const struct job *job, struct option_use *use)
-{
-    const struct option_values *usual = usual_options(job->udp);
-    const int locks = MAX(option_get(job->socket, SOL_SOCKET, SO_BUF_LOCK), 0); /* Linux 5.14 */
-    *use = (struct option_use){
-        job->udp, true, locks & SOCK_SNDBUF_LOCK, locks & SOCK_RCVBUF_LOCK, {0}};
-    if (locks)
-        use->named[OPTION_WORD(SOL_SOCKET)] = OPTION_BIT(SO_SNDBUF) | OPTION_BIT(SO_RCVBUF);
-    if (usual)
-        options_compare(job->socket, usual, use);
-    return usual != NULL;
-}
-
 static bool prepare(const struct job *job, int fresh)
 {
     const in_port_t port = job->local.v4.sin_port;
     struct option_use use;
-    return !options_are_hidden(job->socket, fresh) && survey(job, &use) &&
+    return !survey_finds_hidden(job->socket, fresh) && survey_socket(job->socket, job->udp, &use) &&
            option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, false) &&
            options_copy(job->socket, fresh, &use) && mark_set(fresh, MARK_CONVERTED, true) &&
            mark_set(fresh, MARK_SUPERVISED, true) &&
@@ -148,10 +121,11 @@ static int64_t redirect(struct job *job)
     struct option_use use;
     if (!IN6_IS_ADDR_UNSPECIFIED(&job->local.v6.sin6_addr) ||
         option_get(job->socket, IPPROTO_IPV6, IPV6_V6ONLY) != 0 || !aim_at_nat64(job) ||
-        !survey(job, &use) || !mark_set(job->socket, MARK_SUPERVISED, true))
+        !survey_socket(job->socket, job->udp, &use) ||
+        !mark_set(job->socket, MARK_SUPERVISED, true))
         return LEAVE_TO_KERNEL;
     for (enum twin twin = 0; twin < TWIN_COUNT; twin++)
-        if (use.named[OPTION_WORD(IPPROTO_IP)] & OPTION_BIT(twins[twin].v4))
+        if (option_is_named(&use, IPPROTO_IP, twins[twin].v4))
             twin_mirror(job->socket, twin);
     return outcome(job, begin(job, job->socket));
 }

@@ -3,6 +3,7 @@
 #include "common/sys.h"
 
 #include <linux/kcmp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -61,7 +62,8 @@ static bool read_registration(const struct caller *caller, int fd, int old,
     char line[256];
     struct stat socket;
     bool listed = false;
-    FILE *file = fstat(old, &socket) == 0 ? caller_describe(caller, found->epoll) : NULL;
+    FILE *file =
+        fstat(old, &socket) == 0 ? fopen(caller_fdinfo(caller, found->epoll).s, "re") : NULL;
     if (!file)
         return false;
     while (!listed && fgets(line, sizeof line, file))

@@ -1,6 +1,7 @@
 #include "helper/supervisor/trap.h"
 
 #include "common/sys.h"
+#include "helper/supervisor/survey.h"
 
 #include <linux/filter.h>
 #include <netinet/in.h>
@@ -31,6 +32,12 @@ static const struct {
     {SCMP_SYS(getpeername), 0, {{0}}},
     {SCMP_SYS(getsockopt), 2, {INT_IS(1, SOL_SOCKET), INT_IS(2, SO_DOMAIN)}},
     {SCMP_SYS(setsockopt), 1, {INT_IS(1, IPPROTO_IP)}},
+    {SCMP_SYS(setsockopt),
+     2,
+     {INT_IS(1, SOL_SOCKET), {2, SCMP_CMP_GT, LAST_COMMON_SOCKET_OPTION, 0}}},
+    {SCMP_SYS(setsockopt),
+     2,
+     {INT_IS(1, IPPROTO_TCP), {2, SCMP_CMP_GT, LAST_COMMON_TCP_OPTION, 0}}},
     {SCMP_SYS(epoll_create), 0, {{0}}},
     {SCMP_SYS(epoll_create1), 0, {{0}}},
 };

@@ -4,6 +4,7 @@
 #include "common/socket/options.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
+#include "helper/supervisor/survey.h"
 
 #include <sys/param.h>
 
@@ -31,9 +32,10 @@ static int64_t deliver(const struct caller *caller, size_t argument, const void 
     if (!caller_read(caller, place_of_size, &room, sizeof room) || room < 0 ||
         !caller_waits(caller))
         return LEAVE_TO_KERNEL;
-    room = MIN(room, size);
-    return caller_write(caller, place, data, (size_t)room) &&
-                   caller_write(caller, place_of_size, is_option ? &room : &size, sizeof size)
+    const int length = MIN(room, size);
+    const int told = is_option ? length : size;
+    return caller_write(caller, place, data, (size_t)length) &&
+                   (told == room || caller_write(caller, place_of_size, &told, sizeof told))
                ? 0
                : -EFAULT;
 }
@@ -112,6 +114,9 @@ int64_t view_domain(const struct caller *caller)
 
 int64_t view_set_option(const struct caller *caller)
 {
-    const bool has_twin = twin_find(IPPROTO_IP, (int)caller->arguments[2]) != TWIN_COUNT;
-    return has_twin ? if_carried(caller, set_option) : LEAVE_TO_KERNEL;
+    const int level = (int)caller->arguments[1], name = (int)caller->arguments[2];
+    survey_note(level, name);
+    return level == IPPROTO_IP && twin_find(level, name) != TWIN_COUNT
+               ? if_carried(caller, set_option)
+               : LEAVE_TO_KERNEL;
 }

@@ -4,5 +4,5 @@
 #include "helper/supervisor/caller.h"
 
 handler view_local_name, view_peer_name;
-/* For getsockopt() of SO_DOMAIN, and setsockopt() at IPPROTO_IP. */
+/* For getsockopt() of SO_DOMAIN, and setsockopt(). */
 handler view_domain, view_set_option;

@@ -22,25 +22,6 @@ void options_mirror_all(int fd, struct record *record)
             mirror_beside(fd, record, twin);
 }
 
-/* The name under which an option is read back. */
-static int usual_name(int level, int name)
-{
-    switch (level == SOL_SOCKET ? name : 0) {
-    case SO_BINDTODEVICE:
-        return SO_BINDTOIFINDEX;
-    case SO_SNDBUFFORCE:
-        return SO_SNDBUF;
-    case SO_RCVBUFFORCE:
-        return SO_RCVBUF;
-    case SO_SNDTIMEO_NEW:
-        return SO_SNDTIMEO_OLD;
-    case SO_RCVTIMEO_NEW:
-        return SO_RCVTIMEO_OLD;
-    default:
-        return name;
-    }
-}
-
 static uint32_t flags_for(int level, int name)
 {
     if (!option_is_copied(level, name))
@@ -55,7 +36,7 @@ static uint32_t flags_for(int level, int name)
 
 void options_note(int fd, struct record *record, int level, int name)
 {
-    name = usual_name(level, name);
+    name = option_usual_name(level, name);
     const uint32_t flags = flags_for(level, name);
     /* This descriptor's record may have gone to another socket by the time that a duplicate needs
      * it. */
@@ -85,7 +66,7 @@ void options_note(int fd, struct record *record, int level, int name)
 
 bool options_note_ahead(int fd, struct record *record, int level, int name)
 {
-    const bool harmless = flags_for(level, usual_name(level, name)) == 0;
+    const bool harmless = flags_for(level, option_usual_name(level, name)) == 0;
     if (harmless)
         options_note(fd, record, level, name);
     return harmless;
