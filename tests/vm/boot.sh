@@ -7,9 +7,9 @@ build=$1
 vm=$build/vm
 export PATH="$PATH:/usr/sbin"
 
-packages=systemd-sysv,udev,dbus,apparmor,iproute2,linux-image-cloud-amd64,tayga,bind9,busybox,curl
+packages=systemd-sysv,udev,dbus,apparmor,iproute2,linux-image-cloud-amd64,tayga,bind9,busybox-static,curl
 packages=$packages,socat,sudo,openssh-server,openssh-client,nscd,libnss-resolve,unbound,bind9-dnsutils
-packages=$packages,libbsd0,libjansson4,libmnl0,libunbound8
+packages=$packages,libbsd0,libjansson4,libmnl0,libelf1,libseccomp2,libunbound8
 
 if [ "$(cat "$vm/packages" 2>/dev/null)" != "$packages" ]; then
     rm -rf "$vm"

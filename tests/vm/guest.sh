@@ -128,6 +128,17 @@ ssh_works() {
         synthesized ssh -i key -oStrictHostKeyChecking=no ::1 getent
 }
 
+as_nobody() { setpriv --reuid=65534 --regid=65534 --clear-groups "$@"; }
+
+supervised_unit_works() {
+    prints Hello systemd-run -qP -p DynamicUser=yes -p Type=notify -p SystemCallFilter=@system-service \
+        -p 'SystemCallFilter=seccomp pidfd_getfd' -p NotifyAccess=all pref64 run --syscalls \
+        sh -c 'systemd-notify --ready; busybox wget -qO- 192.0.2.1' && eventually lacks '^pref64$' ps_of_others
+}
+
+# The names of the processes that are neither root's nor the helper's.
+ps_of_others() { find /proc -maxdepth 2 -name comm ! -user root ! -user _pref64 -exec cat {} +; }
+
 first_boot() {
     rm -f /etc/resolv.conf
     echo 'nameserver 2001:db8:1::64' >/etc/resolv.conf
@@ -210,9 +221,14 @@ second_boot() {
     tail -n 20 output | sed 's/^/    /'
     check "sudo works with the shim" synthesized sudo -u nobody getent
     echo 'nobody ALL=NOPASSWD: ALL' >/etc/sudoers.d/lab
-    check "so does setuid sudo, with no loader error" test "$(setpriv --reuid=65534 \
-        --regid=65534 --clear-groups sudo id -u 2>&1)" = 0
+    check "so does setuid sudo, with no loader error" test "$(as_nobody sudo id -u 2>&1)" = 0
     check "sshd works with the shim" ssh_works
+    check "pref64 run serves as a unit's ExecStart" supervised_unit_works
+    echo 1 >/proc/sys/kernel/yama/ptrace_scope
+    check "under Yama it carries a static program" prints Hello as_nobody \
+        pref64 run busybox wget -qO- 192.0.2.1
+    check "and a script's orphans" prints Hello as_nobody \
+        pref64 run --syscalls sh -c '(sleep 2; busybox wget -qO- 192.0.2.1) &'
 
     echo 'nameserver 2001:db8:1::53' >/etc/resolv.conf
     systemctl start systemd-resolved
