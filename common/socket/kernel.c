@@ -110,13 +110,11 @@ void kernel_disconnect(int fd, in_port_t port)
     }
 }
 
-enum presence supervisor_presence(void)
+pid_t supervisor_ask(void)
 {
     union address address;
     const int saved = errno;
-    const int error = sys_getsockname(SUPERVISOR_FD, &address, sizeof address) == 0 ? 0 : errno;
+    const pid_t answer = sys_getsockname(SUPERVISOR_FD, &address, sizeof address);
     errno = saved;
-    return error == 0        ? SUPERVISOR_PRESENT
-           : error == ECHILD ? SUPERVISOR_SHUT_OUT
-                             : SUPERVISOR_ABSENT;
+    return answer;
 }

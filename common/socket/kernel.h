@@ -57,10 +57,8 @@ void kernel_disconnect(int fd, in_port_t port);
 /* The supervisor of `pref64 run` answers a getsockname() for this, which the kernel refuses. */
 #define SUPERVISOR_FD (-64)
 
-enum presence {
-    SUPERVISOR_ABSENT,
-    SUPERVISOR_PRESENT,
-    SUPERVISOR_SHUT_OUT, /* It may not look into this process. */
-};
+#define SUPERVISOR_ABSENT (-1)
+#define SUPERVISOR_SERVES 0
 
-enum presence supervisor_presence(void);
+/* One of those, or the process id of a supervisor that may not look into this process. */
+pid_t supervisor_ask(void);

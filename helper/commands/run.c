@@ -94,7 +94,8 @@ static bool supervise(enum supervision wish, const struct cache *cache, char **c
     if (obstacle.s[0] == '\0')
         return true;
     complain("cannot carry system calls: %s; %s", obstacle.s,
-             forced ? "leave out --syscalls, or use a CLAT" : "going on with the shim alone");
+             forced ? "start each program with a plain 'pref64 run', or use a CLAT"
+                    : "going on with the shim alone");
     return !forced;
 }
 

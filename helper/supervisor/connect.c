@@ -7,9 +7,11 @@
 #include "common/socket/options.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
+#include "helper/net/query.h"
 #include "helper/supervisor/epoll.h"
 #include "helper/supervisor/survey.h"
 
+#include <arpa/nameser.h>
 #include <sys/fsuid.h>
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -31,12 +33,29 @@ static bool has_own_way(const struct job *job)
     return mark != 0 && route_probe_with(job->v4, SO_MARK, mark) != ROUTE_NONE;
 }
 
+/* A resolver passes over it at once for an IPv6 one. Carried, a dead one would cost seconds. */
+static bool is_spare_nameserver(const struct job *job)
+{
+    const struct in6_addr mapped = address_map(job->v4);
+    struct servers servers;
+    bool listed = false;
+    bool has_ipv6 = false;
+    if (job->to.v4.sin_port != htons(NS_DEFAULTPORT))
+        return false;
+    query_system_servers(&servers);
+    FOR_EACH (server, servers) {
+        listed |= IN6_ARE_ADDR_EQUAL(&server->address, &mapped);
+        has_ipv6 |= !IN6_IS_ADDR_V4MAPPED(&server->address);
+    }
+    return listed && has_ipv6;
+}
+
 static bool aim_at_nat64(struct job *job)
 {
     struct snapshot snapshot;
     struct prefix prefix;
     uint32_t number;
-    if (address_is_special(job->v4) || !snapshot_take(&snapshot, NULL))
+    if (address_is_special(job->v4) || is_spare_nameserver(job) || !snapshot_take(&snapshot, NULL))
         return false;
     const int device = survey_get(job->socket, SO_BINDTOIFINDEX);
     const bool chosen = choice_of_prefix(&snapshot.cache, job->v4, CONNECTING, device, &prefix) &&

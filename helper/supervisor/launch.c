@@ -2,15 +2,17 @@
 
 #include "common/socket/kernel.h"
 #include "helper/supervisor/channel.h"
-#include "helper/supervisor/relay.h"
 #include "helper/supervisor/serve.h"
 #include "helper/supervisor/trap.h"
+#include "helper/system/privilege.h"
 
-#include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -50,35 +52,27 @@ static int try_filter(void)
     return error;
 }
 
-static _Noreturn void supervise(int channel, char **arguments)
-{
-    serve_detach(channel, channel, arguments);
-    struct pollfd entry = {.fd = serve_accept(channel), .events = POLLIN};
-    close(channel);
-    while (entry.fd >= 0 && (poll(&entry, 1, -1) < 0 || serve_one(entry.fd, entry.revents))) {
-        /* Until the last process has gone. */
-    }
-    _exit(EXIT_YES);
-}
-
-/* As a grandchild, so that the program does not find it among its children. */
-static int start_beside(char **arguments)
+/* The program must not find it among its children, where it might wait for it for ever. */
+static int start_supervisor(char **arguments)
 {
     int ends[2];
+    int adopts = getpid() == 1;
     if (!channel_open(ends))
         return -1;
-    const pid_t child = fork();
-    if (child == 0 && fork() == 0)
-        supervise(ends[1], arguments);
+    if (!adopts)
+        prctl(PR_GET_CHILD_SUBREAPER, &adopts, 0, 0, 0);
+    /* An orphan would come back to us. But wait() passes over a child that ends with no signal. */
+    const pid_t child = adopts ? (pid_t)syscall(SYS_clone, 0, 0, 0, 0, 0) : fork();
+    if (child == 0 && (adopts || fork() == 0))
+        serve(ends[1], arguments);
     if (child == 0)
         _exit(EXIT_YES);
     close(ends[1]);
-    if (child > 0)
+    if (child > 0 && !adopts)
         bury(child);
     return ends[0];
 }
 
-/* The other side of serve_accept(). */
 static struct text attach(int channel)
 {
     int supervisor;
@@ -100,20 +94,52 @@ static struct text attach(int channel)
     return (struct text){""};
 }
 
+/* Then the supervisor may look only into a process that has named it, as its children have not. */
+static bool yama_is_in_the_way(void)
+{
+    FILE *file = fopen("/proc/sys/kernel/yama/ptrace_scope", "re");
+    if (!file)
+        return false;
+    const bool restricted = fgetc(file) == '1';
+    fclose(file);
+    return restricted && !privilege_has(CAP_SYS_PTRACE);
+}
+
+/* After `unshare --pid`, our first child would be a namespace's init, and take it along. */
+static bool children_are_elsewhere(void)
+{
+    struct stat own, theirs;
+    return stat("/proc/self/ns/pid", &own) == 0 &&
+           (stat("/proc/self/ns/pid_for_children", &theirs) != 0 || own.st_ino != theirs.st_ino);
+}
+
+/* A process can have only one supervisor. */
+static struct text join(pid_t supervisor)
+{
+    if (supervisor > 0)
+        prctl(PR_SET_PTRACER, supervisor, 0, 0, 0);
+    if (supervisor_ask() == SUPERVISOR_SERVES)
+        return (struct text){""};
+    prctl(PR_SET_PTRACER, 0, 0, 0, 0);
+    return text_format("the outer 'pref64 run' may not look into this process");
+}
+
 struct text launch_supervisor(bool whole_tree, char **arguments)
 {
-    const enum presence presence = supervisor_presence();
-    if (presence != SUPERVISOR_ABSENT)
-        return text_format("%s", presence == SUPERVISOR_PRESENT
-                                     ? ""
-                                     : "the outer 'pref64 run' may not look into this process");
+    const pid_t outer = supervisor_ask();
+    if (outer != SUPERVISOR_ABSENT && (outer == SUPERVISOR_SERVES || !whole_tree))
+        return join(outer);
+    if (whole_tree && yama_is_in_the_way())
+        return text_format(
+            "with kernel.yama.ptrace_scope = 1, only root may look into a program's children");
+    if (children_are_elsewhere())
+        return text_format("this process's children start in another PID namespace");
     const int error = try_filter();
     if (error == EBUSY)
         return text_format("another program supervises them already");
     if (error)
         return because("seccomp notification is refused here", error);
-    const int channel =
-        whole_tree && relay_is_needed() ? relay_start(arguments) : start_beside(arguments);
+    const int channel = start_supervisor(arguments);
     const struct text obstacle = attach(channel);
     if (channel >= 0)
         close(channel);

@@ -20,15 +20,8 @@
 #define SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP 1UL
 #endif
 
-void serve_close_others(int low, int high)
-{
-    for (int fd = 0; fd < high; fd++)
-        if (fd != low)
-            close(fd);
-    closefrom(high + 1);
-}
-
-void serve_detach(int low, int high, char **arguments)
+/* So that nobody waits for this process, or ends it by mistake. */
+static void detach(int keep, char **arguments)
 {
     sigset_t all;
     struct rlimit files;
@@ -36,8 +29,10 @@ void serve_detach(int low, int high, char **arguments)
     sigprocmask(SIG_SETMASK, &all, NULL);
     setsid();
     if (chdir("/") != 0)
-        _exit(1);
-    serve_close_others(low, high);
+        _exit(EXIT_NO);
+    for (int fd = 0; fd < keep; fd++)
+        close(fd);
+    closefrom(keep + 1);
     /* epoll.c needs any number that the program may have. */
     if (getrlimit(RLIMIT_NOFILE, &files) == 0)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
@@ -45,7 +40,8 @@ void serve_detach(int low, int high, char **arguments)
         memset(*arguments, 0, strlen(*arguments));
 }
 
-int serve_accept(int channel)
+/* The other side of attach() in launch.c. */
+static int take_listener(int channel)
 {
     int program, fd;
     if (!channel_tell(channel, getpid()) || !channel_hear(channel, &program) ||
@@ -79,28 +75,37 @@ static int64_t dispatch(int call, const struct caller *caller)
     return LEAVE_TO_KERNEL;
 }
 
-bool serve_one(int listener, short events)
+static void serve_one(int listener, struct seccomp_notif *request,
+                      struct seccomp_notif_resp *response)
 {
-    struct seccomp_notif *request;
-    struct seccomp_notif_resp *response;
-    if (!(events & POLLIN))
-        return !(events & (POLLHUP | POLLNVAL));
-    if (seccomp_notify_alloc(&request, &response) != 0)
-        return true;
     /* It fails if the call has been interrupted meanwhile. */
-    if (seccomp_notify_receive(listener, request) == 0) {
-        struct caller caller = {listener, request->id, (pid_t)request->pid, {0}};
-        memcpy(caller.arguments, request->data.args, sizeof caller.arguments);
-        const int64_t result = dispatch(request->data.nr, &caller);
-        response->id = request->id;
-        if (result == LEAVE_TO_KERNEL)
-            response->flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE;
-        else if (result < 0)
-            response->error = (int32_t)result;
-        else
-            response->val = result;
-        seccomp_notify_respond(listener, response);
+    if (seccomp_notify_receive(listener, request) != 0)
+        return;
+    struct caller caller = {listener, request->id, (pid_t)request->pid, {0}};
+    memcpy(caller.arguments, request->data.args, sizeof caller.arguments);
+    const int64_t result = dispatch(request->data.nr, &caller);
+    response->id = request->id;
+    if (result == LEAVE_TO_KERNEL)
+        response->flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE;
+    else if (result < 0)
+        response->error = (int32_t)result;
+    else
+        response->val = result;
+    seccomp_notify_respond(listener, response);
+}
+
+void serve(int channel, char **arguments)
+{
+    detach(channel, arguments);
+    struct pollfd entry = {.fd = take_listener(channel), .events = POLLIN};
+    close(channel);
+    while (entry.fd >= 0 && (poll(&entry, 1, -1) < 0 || !(entry.revents & (POLLHUP | POLLNVAL)))) {
+        struct seccomp_notif *request;
+        struct seccomp_notif_resp *response;
+        if ((entry.revents & POLLIN) && seccomp_notify_alloc(&request, &response) == 0) {
+            serve_one(entry.fd, request, response);
+            seccomp_notify_free(request, response);
+        }
     }
-    seccomp_notify_free(request, response);
-    return true;
+    _exit(EXIT_YES);
 }

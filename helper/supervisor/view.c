@@ -94,11 +94,11 @@ static int64_t set_option(const struct caller *caller, int socket)
 
 int64_t view_local_name(const struct caller *caller)
 {
-    /* See supervisor_presence(). */
+    /* See supervisor_ask(). */
     if ((int)caller->arguments[0] == SUPERVISOR_FD)
         return caller_read(caller, caller->arguments[2], &(socklen_t){0}, sizeof(socklen_t))
-                   ? 0
-                   : -ECHILD;
+                   ? SUPERVISOR_SERVES
+                   : getpid();
     return if_carried(caller, local_name);
 }
 

@@ -19,9 +19,8 @@ static enum mode find_mode(void)
     prefixes_review(&snapshot.cache);
     snapshot_release(&snapshot);
     /* A supervisor would take the kernel's turn, and can do less for a socket than we can. */
-    return mode == MODE_KERNEL_FIRST && supervisor_presence() == SUPERVISOR_PRESENT
-               ? MODE_RULE_FIRST
-               : mode;
+    return mode == MODE_KERNEL_FIRST && supervisor_ask() == SUPERVISOR_SERVES ? MODE_RULE_FIRST
+                                                                              : mode;
 }
 
 enum mode policy_mode(void)

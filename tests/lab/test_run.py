@@ -13,9 +13,12 @@ from network import PAGE, PREFIX, WEB
 USER = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 FETCH = f"busybox wget -qO- {WEB}"
 FILTERED = ["grep", "-c", "^Seccomp:.2", "/proc/self/status"]
-# Where the kernel has no Yama, only what pref64 does about it is tested.
-YAMA = "mount -t tmpfs yama /proc/sys/kernel; mkdir /proc/sys/kernel/yama;" \
-       "echo 1 >/proc/sys/kernel/yama/ptrace_scope"
+
+
+def yama(scope):
+    """Only the setting. `make test-vm` has the real thing."""
+    return ("mount -t tmpfs yama /proc/sys/kernel; mkdir /proc/sys/kernel/yama;"
+            f"echo {scope} >/proc/sys/kernel/yama/ptrace_scope")
 
 
 def supervisors(client):
@@ -30,12 +33,10 @@ def supervisors(client):
     return [pid for pid in os.listdir("/proc") if pid.isdigit() and is_one(pid)]
 
 
-@pytest.fixture(params=["beside", "relayed"])
-def run(request, online, client):
+@pytest.fixture
+def run(online, client):
     """The start of a command line. Afterwards no supervisor may be left."""
-    if request.param == "relayed":
-        client.sh(YAMA)
-    yield [*USER, "pref64", "run", "--syscalls"]
+    yield ["pref64", "run", "--syscalls"]
     wait_for(lambda: not supervisors(client))
 
 
@@ -43,16 +44,17 @@ def run(request, online, client):
     ("", ["busybox"], True),
     ("", [], False),
     ("", ["--syscalls"], True),
+    (yama(1), ["busybox"], True),
     ("", ["--no-syscalls", "busybox"], False),
     ("echo sockets = no >>/etc/pref64.conf; pref64 refresh", ["busybox"], False),
     ("rm -r /run/pref64", ["busybox"], False),
-    ("rm -r /run/pref64", ["--syscalls"], True),
+    ("rm -r /run/pref64;" + yama(0), ["--syscalls"], True),
     ("ip addr add 10.0.0.2/8 dev eth0; ip route add default via 10.0.0.1", ["busybox"], False),
     ("install -m4755 /usr/bin/busybox .", ["./busybox"], False),
 ])
 def test_only_a_program_that_needs_it_is_supervised(client, change, command, supervised):
     client.switch_on()
-    client.sh(change)
+    client.sh(change or yama(0))
     result = client.run(*USER, "pref64", "run", *command, *FILTERED, status=None)
     assert (result.stdout, result.stderr) == (f"{supervised:d}\n", "")
 
@@ -134,6 +136,7 @@ def test_where_it_is_forbidden_the_shim_goes_on_alone(online, client, call, erro
     def run(*command, status):
         return client.run("strace", "-fo/dev/null", f"-einject={call}:error={error}", *USER,
                           "pref64", "run", *command, status=status)
+    client.sh(yama(0))
     result = run("busybox", "sh", "-c", f"curl -sS {WEB}; grep NoNew /proc/$$/status", status=0)
     assert result.stdout == PAGE + "NoNewPrivs:\t0\n" and reason in result.stderr
     result = run("--syscalls", "echo", "ran", status=1)
@@ -162,3 +165,21 @@ def test_another_programs_listener_is_named(client):
     result = client.run(PROGRAMS / "older", "--listening", "pref64", "run", "--syscalls", "true",
                         status=1)
     assert "another program supervises" in result.stderr
+
+
+def test_under_yama_a_users_whole_tree_is_refused(client):
+    client.sh(yama(1))
+    assert "yama" in client.run(*USER, "pref64", "run", "--syscalls", "true", status=1).stderr
+    client.run("pref64", "run", "--syscalls", "true")
+
+
+def test_process_1_does_not_find_the_supervisor_among_its_children(online, client):
+    result = client.run("unshare", "-pf", "--mount-proc", "pref64", "run", "--syscalls", "perl",
+                        "-e", f"system '{FETCH}'; print $$, ' ', wait")
+    assert result.stdout == PAGE + "1 -1"
+
+
+def test_a_new_pid_namespace_is_left_for_the_program(online, client):
+    result = client.run("unshare", "-p", "pref64", "run", "busybox", "sh", "-c",
+                        "/bin/sh -c 'echo $$'; :")
+    assert result.stdout == "1\n" and "PID namespace" in result.stderr

@@ -1,10 +1,16 @@
 """Sockets under `pref64 run --syscalls`, in a program whose shim is turned off."""
 
 import errno
+import os
+import signal
+import socket
+import struct
 
+import libc
 import pytest
 from host import Program
-from network import WEB, WEB6, V
+from network import PLAIN, WEB, WEB6, V
+from sockets import kit
 from test_differential import results
 
 SUPERVISED = ["pref64", "run", "--syscalls"]
@@ -100,7 +106,7 @@ def test_a_socket_belongs_to_the_user_that_the_program_has_become(program):
 
 def test_a_network_namespace_of_its_own_is_no_way_out(program):
     def confined():
-        assert C.unshare(0x40000000) == 0
+        assert libc.C.unshare(0x40000000) == 0
         return kit.tcp().connect_ex(kit.at())
     assert program(confined) == errno.ENETUNREACH
 
@@ -117,7 +123,7 @@ def test_the_shim_goes_before_the_supervisor_and_its_probe_is_not_fooled(client,
     def ask():
         s = kit.connected(kit.udp())
         s.send(b"x")
-        return s.recvfrom(9), addresses(kit.FAR)
+        return s.recvfrom(9), libc.addresses(kit.FAR)
     assert Program(client, *SUPERVISED)(ask) == ((b"x", (WEB, 7)), [WEB6, WEB])
 
 
@@ -125,7 +131,16 @@ def test_the_shim_goes_before_the_supervisor_and_its_probe_is_not_fooled(client,
 def test_glibcs_own_sorting_survives(bind, client, program, wrapper):
     """It connects one socket to each address in turn, and aborts if the source is not IPv4's."""
     def ask():
-        return [[node[0] for node in getaddrinfo(name, port)]
+        return [[node[0] for node in libc.getaddrinfo(name, port)]
                 for name in ("dual.test", "many.test") for port in (None, "80")]
     found = Program(client, *wrapper)(ask)
     assert found[0] == found[1] and ":" in found[0][0] and len(found[2]) == len(found[3]) >= 100
+
+
+def test_an_ipv4_nameserver_is_carried_only_if_there_is_no_other(client, program):
+    def error():
+        return kit.udp().connect_ex(kit.at(kit.FAR, 53))
+    client.resolver(WEB, PLAIN)
+    assert program(error) == errno.ENETUNREACH
+    client.resolver(WEB)
+    assert program(error) == 0

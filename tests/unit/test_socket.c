@@ -15,7 +15,7 @@ static void a_socket_keeps_its_device(void **state)
     assert_int_equal(setsockopt(from, SOL_SOCKET, SO_BINDTODEVICE, "lo", sizeof "lo"), 0);
     struct record record = {.flags = IS_TCP};
     options_note(from, &record, SOL_SOCKET, SO_BINDTODEVICE);
-    assert_true(options_copy(
+    assert_true(options_hand_over(
         &(struct holders){.flags = IS_TCP, .options = {record.options[0]}, .at = {{from, &record}}},
         to));
     getsockopt(to, SOL_SOCKET, SO_BINDTODEVICE, device, &(socklen_t){sizeof device});
