@@ -1,4 +1,4 @@
-VERSION = 0.1.0
+VERSION = 0.2.0
 
 prefix = /usr/local
 bindir = $(prefix)/bin
@@ -11,7 +11,7 @@ unitdir = $(prefix)/lib/systemd/system
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
-MULTIARCH := $(shell $(CC) -print-multiarch)
+MULTIARCH := $(shell $(CC) -print-multiarch 2>/dev/null)
 B = build
 
 CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
@@ -117,7 +117,7 @@ deb:
 	mkdir -p $(B)/pref64-$(VERSION)
 	cp -a Makefile README.md LICENSE common nss shim helper tests docs debian $(B)/pref64-$(VERSION)
 	cd $(B)/pref64-$(VERSION) && MAKEFLAGS= DEB_BUILD_OPTIONS="$$DEB_BUILD_OPTIONS noautodbgsym" \
-		dpkg-buildpackage --build=binary --no-sign
+		dpkg-buildpackage --build=binary --no-sign $(DEB_FLAGS)
 
 clean:
 	rm -rf $(B)

@@ -50,7 +50,7 @@ unpack() {
     folder=$1
     shift
     for package; do
-        [ -e "$folder/have/$package" ] && shift && continue
+        [ -s "$folder/have/$package" ] && shift && continue
         set -- "$@" "$package"
         shift
     done
@@ -63,10 +63,10 @@ unpack() {
     for deb in "$folder"/debs/*.deb; do
         dpkg-deb --fsys-tarfile "$deb" | tar -x --keep-directory-symlink -C "$folder/root"
     done
-    rm -rf "$folder/debs"
     for package; do
-        touch "$folder/have/$package"
+        dpkg-deb -f "$folder/debs/$package"_*.deb Version >"$folder/have/$package"
     done
+    rm -rf "$folder/debs"
 }
 
 fetch() {

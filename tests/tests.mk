@@ -3,8 +3,8 @@
 BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libelf-dev libjansson-dev libmnl-dev \
 	libseccomp-dev libsystemd-dev libunbound-dev
 DEB_PACKAGES = $(BUILD_PACKAGES) build-essential debhelper dh-nss libcmocka-dev
-VM_PACKAGES = mmdebstrap qemu-system-x86 e2fsprogs systemd
-DEMO_PACKAGES = $(BUILD_PACKAGES) iproute2 python3 curl
+VM_PACKAGES = mmdebstrap qemu-system-$(if $(filter arm64,$(ARCH)),arm,x86) cpio e2fsprogs systemd
+DEMO_PACKAGES = $(BUILD_PACKAGES) mount util-linux iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
 	python3-pytest-xdist strace valgrind bind9-utils lintian man-db systemd $(DEB_PACKAGES) \
@@ -12,8 +12,8 @@ TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest 
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 nftables \
-	libnet-ip-perl libjson-perl \
-	nscd dbus-daemon dbus-system-bus-common libnss-resolve libnss-mdns network-manager chrony openvpn postfix
+	libnet-ip-perl libjson-perl radvd \
+	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \
 	openntpd openssh-server postfix rpcbind rsync sudo tftpd-hpa traceroute unbound vsftpd
@@ -22,13 +22,19 @@ LINT_PACKAGES = $(BUILD_PACKAGES) libcmocka-dev clang-format clang-tidy cppcheck
 JOBS = $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE = $(MAKE) --no-print-directory -s $(JOBS)
 PYTHON = /usr/bin/python3
-PYTEST = $(PYTHON) -m pytest -q -p no:cacheprovider -W error::pytest.PytestUnhandledThreadExceptionWarning
+PYTEST = $(PYTHON) -m pytest -q -rfEs -p no:cacheprovider -W error::pytest.PytestUnhandledThreadExceptionWarning
 LAB = tests/lab/enter.sh $(B)
 AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo." >&2; exit 1; }
 # For example: make test-lab TESTS='-k literal'
 TESTS =
+# For example: make bench PARTS=lookups
+PARTS =
+# For test-on and test-vm.
+RELEASE = $(shell sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+ARCH = amd64
 
-.PHONY: demo test lab test-lab test-vm quiet-deb sanitized-libraries test-cpython bench compare check check-sanitized units stage fuzz lint
+.PHONY: demo test lab test-lab test-upgrade test-on test-vm quiet-deb sanitized-libraries \
+	test-cpython bench compare check check-sanitized units stage fuzz lint
 
 demo:
 	$(AS_ROOT)
@@ -55,11 +61,30 @@ test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
 
-test-vm: quiet-deb
+FIRST_RELEASE = 1c038b9
+test-upgrade: lab quiet-deb $(B)/first/deb.log
+	$(LAB) $(PYTEST) tests/lab/upgrade.py
+$(B)/first/deb.log:
+	rm -rf $(@D) && mkdir -p $(@D)
+	git archive $(FIRST_RELEASE) | tar -x -C $(@D)
+	@MAKEFLAGS= DEB_BUILD_OPTIONS=nocheck $(MAKE) -C $(@D) deb >$@ 2>&1 || { cat $@; exit 1; }
+
+# TARGETS, such as "bench compare", are made in the root of the last run instead.
+test-on:
+	$(AS_ROOT)
+	@tests/packages.sh install mmdebstrap
+	$(if $(TARGETS),,tests/root.sh make $(B)/roots/$(RELEASE) $(RELEASE))
+	tests/root.sh enter $(B)/roots/$(RELEASE) $(if $(TARGETS),make $(TARGETS),tests/newcomer.sh)
+
+BUILDER = $(B)/roots/$(RELEASE)-builder
+test-vm:
 	$(AS_ROOT)
 	@tests/packages.sh install $(VM_PACKAGES)
 	@apt-get -qq update || echo "Going on with the package lists that there are."
-	tests/vm/boot.sh $(B)
+	[ -e $(BUILDER)/src ] || tests/root.sh make $(BUILDER) $(RELEASE)
+	tests/root.sh enter $(BUILDER) tests/vm/build.sh $(ARCH) >$(BUILDER).log 2>&1 || \
+		{ tail -n 40 $(BUILDER).log; exit 1; }
+	tests/vm/boot.sh $(B)/vm/$(RELEASE)-$(ARCH) $(RELEASE) $(ARCH) $(BUILDER)/src/build/vm-files/*
 
 # The unit tests run apart, and the build's output matters only if it fails.
 quiet-deb: $(B)/deb.log
@@ -73,11 +98,11 @@ sanitized-libraries:
 	@+$(SUBMAKE) B=$(B)/addresses VARIANT_FLAGS="$(SANITIZE)" libraries $(B)/addresses/programs/churn
 
 test-cpython: lab
-	@tests/packages.sh install libpython3.11-testsuite
+	@tests/packages.sh install lib$$(basename $$(realpath $(PYTHON)))-testsuite
 	@$(LAB) $(PYTHON) tests/lab/cpython.py
 
 bench: lab
-	@$(LAB) $(PYTHON) tests/bench/bench.py
+	@$(LAB) $(PYTHON) tests/bench/bench.py $(PARTS)
 
 compare: lab
 	@$(LAB) $(PYTHON) tests/bench/peers.py

@@ -1,11 +1,10 @@
 #include "helper/supervisor/caller.h"
 
+#include "common/socket/proc.h"
 #include "common/sys.h"
 
 #include <seccomp.h>
 #include <signal.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -24,16 +23,27 @@ bool caller_write(const struct caller *caller, uint64_t address, const void *dat
     return process_vm_writev(caller->thread, &ours, 1, &theirs, 1, 0) == (ssize_t)size;
 }
 
-/* The number after a label near the start of a file, or -1. */
-static long read_field(struct text path, const char *label, int base)
+struct field {
+    const char *label;
+    unsigned base;
+    long value;
+};
+
+static bool lacks_field(const char *line, void *context)
 {
-    char start[256] = "";
-    const int fd = open(path.s, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return -1;
-    const char *at = read(fd, start, sizeof start - 1) > 0 ? strstr(start, label) : NULL;
-    close(fd);
-    return at ? strtol(at + strlen(label), NULL, base) : -1;
+    struct field *field = context;
+    uint64_t value;
+    if (line[0] == field->label[0] && proc_field(line, field->label, field->base, &value))
+        field->value = (long)value;
+    return field->value < 0;
+}
+
+/* The number on a line of a file, or -1. */
+static long read_field(struct text path, const char *label, unsigned base)
+{
+    struct field field = {label, base, -1};
+    proc_each_line(path.s, lacks_field, &field);
+    return field.value;
 }
 
 static int take_from_process(pid_t thread, int fd)
@@ -41,7 +51,7 @@ static int take_from_process(pid_t thread, int fd)
     static pid_t process;
     /* As a rule it is a thread of the process that called last. EPERM says that it is. */
     if (process <= 0 || (tgkill(process, thread, 0) != 0 && errno != EPERM))
-        process = (pid_t)read_field(text_format("/proc/%d/status", thread), "\nTgid:", 10);
+        process = (pid_t)read_field(text_format("/proc/%d/status", thread), "Tgid:", 10);
     const int pidfd = (int)SYS(pidfd_open, process, 0);
     if (pidfd < 0)
         return -1;
@@ -79,7 +89,7 @@ struct text caller_fdinfo(const struct caller *caller, int fd)
 
 static long descriptor_flags(const struct caller *caller, int fd)
 {
-    return read_field(caller_fdinfo(caller, fd), "\nflags:", 8);
+    return read_field(caller_fdinfo(caller, fd), "flags:", 8);
 }
 
 int caller_give(const struct caller *caller, int ours, bool close_on_exec)

@@ -1,11 +1,9 @@
 #include "helper/supervisor/epoll.h"
 
+#include "common/socket/proc.h"
 #include "common/sys.h"
 
 #include <linux/kcmp.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 /* The descriptors under which any of the processes has had an instance, the latest last. */
@@ -50,45 +48,34 @@ static bool may_be_in(const struct caller *caller, int epoll, int fd)
            (errno != ENOENT && errno != EINVAL && errno != EBADF);
 }
 
-static uint64_t field(const char *line, const char *label, int base)
-{
-    const char *at = strstr(line, label);
-    return at ? strtoull(at + strlen(label), NULL, base) : UINT64_MAX;
-}
+struct search {
+    int fd, epoll;
+    uint64_t inode;
+    struct registrations *found;
+};
 
-static bool read_registration(const struct caller *caller, int fd, int old,
-                              struct registration *found)
+static bool take_line(const char *line, void *context)
 {
-    char line[256];
-    struct stat socket;
-    bool listed = false;
-    FILE *file =
-        fstat(old, &socket) == 0 ? fopen(caller_fdinfo(caller, found->epoll).s, "re") : NULL;
-    if (!file)
-        return false;
-    while (!listed && fgets(line, sizeof line, file))
-        listed =
-            field(line, "tfd:", 10) == (uint64_t)fd && field(line, "ino:", 16) == socket.st_ino;
-    fclose(file);
-    if (listed)
-        found->event = (struct epoll_event){(uint32_t)field(line, "events:", 16),
-                                            {.u64 = field(line, "data:", 16)}};
-    return listed;
+    const struct search *search = context;
+    struct proc_registration listed;
+    if (!proc_registration(line, &listed) || listed.fd != search->fd ||
+        listed.inode != search->inode)
+        return true;
+    struct registration *slot = APPEND(*search->found);
+    if (slot)
+        *slot = (struct registration){search->epoll, listed.event};
+    return slot != NULL;
 }
 
 bool epoll_find(const struct caller *caller, int fd, int old, struct registrations *found)
 {
+    struct stat socket;
     found->count = 0;
-    FOR_EACH (number, numbers) {
-        struct registration registration = {.epoll = *number};
-        if (!may_be_in(caller, *number, fd) || !read_registration(caller, fd, old, &registration))
-            continue;
-        struct registration *slot = APPEND(*found);
-        if (!slot)
-            return false;
-        *slot = registration;
-    }
-    return true;
+    FOR_EACH (number, numbers)
+        if (may_be_in(caller, *number, fd) && fstat(old, &socket) == 0)
+            proc_each_line(caller_fdinfo(caller, *number).s, take_line,
+                           &(struct search){fd, *number, socket.st_ino, found});
+    return found->count < COUNT(found->at);
 }
 
 /* A registration is known by its descriptor's number, so ours has to be the same for a moment. */

@@ -1,7 +1,7 @@
 #include "shim/socket/registrations.h"
 
+#include "common/socket/proc.h"
 #include "common/sys.h"
-#include "shim/socket/proc.h"
 
 #define MAX_INSTANCE 2048
 #define WORD_BITS 32
@@ -55,17 +55,12 @@ struct search {
     int epoll;
 };
 
-/* "tfd: 5 events: 80002005 data: 7f01 pos:0 ino:9c3f sdev:8" (proc_pid_fdinfo(5)) */
 static bool take_line(const char *line, void *context)
 {
     const struct search *search = context;
-    uint64_t fd, events, data, inode;
-    if (!proc_field(line, "tfd:", 10, &fd) || !proc_field(line, "ino:", 16, &inode) ||
-        inode != search->holders->inode)
-        return true;
-    return proc_field(line, "events:", 16, &events) && proc_field(line, "data:", 16, &data) &&
-           take(search->taken,
-                &(struct registration){search->epoll, (int)fd, {(uint32_t)events, {.u64 = data}}});
+    struct proc_registration found;
+    return !proc_registration(line, &found) || found.inode != search->holders->inode ||
+           take(search->taken, &(struct registration){search->epoll, found.fd, found.event});
 }
 
 /* For what a record cannot tell. It takes time in line with the size of the instance. */

@@ -4,8 +4,8 @@
 #include "common/clock.h"
 #include "common/process.h"
 #include "common/socket/kernel.h"
+#include "common/socket/proc.h"
 #include "common/sys.h"
-#include "shim/socket/proc.h"
 
 #include <sys/single_threaded.h>
 

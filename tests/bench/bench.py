@@ -11,6 +11,7 @@ import sys
 import time
 
 import libc
+import neighbours
 from advertiser import Advertiser, pref64
 from host import BUILD, PROGRAMS, SOURCE
 from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
@@ -43,9 +44,11 @@ class Bench:
             self.client.path("/etc/ld.so.preload").unlink()
 
     def measure(self, files, *arguments):
-        """The arguments are for programs/measure, unless the first is a list with another command."""
+        """The arguments are for programs/measure, unless the first is a command as a list."""
         self.restore(files)
-        command, *arguments = [[PROGRAMS / "measure"]] * isinstance(arguments[0], str) + [*arguments]
+        command = [PROGRAMS / "measure"]
+        if isinstance(arguments[0], list):
+            command, *arguments = arguments
         return float(self.client.run("prlimit", "-n20000", *command, *arguments).stdout)
 
     def compare(self, case, bound, ours, theirs, rounds=ROUNDS):
@@ -74,8 +77,13 @@ def lookups(bench):
     ]:
         bench.compare(case, bound, (ours, *arguments), (stock, *arguments))
     arguments = lookup(300, "v4.test")
-    bench.compare("An A-only name / stock and BIND's DNS64", 1.15, (on, *arguments),
+    bench.compare("An A-only name / stock and BIND's DNS64", 1.05, (on, *arguments),
                   (bench.setup(resolver=DNS64), *arguments))
+    bench.net.give_ipv4()
+    bench.compare("A name where IPv4 works, with a prefix / stock", 1.02, (on, *arguments),
+                  (stock, *arguments))
+    bench.client.ip("addr del 172.16.0.2/24 dev eth0")
+    bench.net.router.ip("addr del 172.16.0.1/24 dev lan1")
     ScriptedDns(bench.net, lambda query: reply(query, *[V] * (kind(query) == "A")), delay=0.02)
     bench.compare("The same for AF_INET6, 20 ms away / one round trip", 1.05,
                   (bench.setup(FIXED, resolver=SCRIPTED), *lookup(5, "v4.test", socket.AF_INET6)),
@@ -148,6 +156,19 @@ def supervised(bench):
                       (on, [program], *arguments, WEB6), 15)
 
 
+def network_manager(_):
+    if not neighbours.has("network-manager", "1.58~"):
+        print("| This release's NetworkManager has no CLAT | | | | |")
+        return
+    with Network() as net:
+        bench = Bench(net)
+        stock = bench.setup()
+        start_sink(net)
+        neighbours.start_network_managers_clat(net)
+        bench.compare("Each MiB through NetworkManager's CLAT / native IPv6", None,
+                      (stock, "stream", 1024, WEB), (stock, "stream", 1024, WEB6), 15)
+
+
 def dirty_kib(library, size):
     """Of the library's whole address range, once lookups and sockets have been used."""
     libc.addresses("v4.test", socket.AF_INET6), libc.addresses("192.0.2.1")
@@ -177,6 +198,8 @@ def footprint(bench):
 
 
 def watch(bench):
+    def private_kib():
+        return re.search(r"RssAnon:\s+(\d+)", open(f"/proc/{process.pid}/status").read())[1]
     client, router, delays = bench.client, Advertiser(bench.net, answer=b""), []
     client.configure("sources = ra")
     process = client.watch()
@@ -187,10 +210,15 @@ def watch(bench):
         while bool(client.read("/run/pref64/prefixes")) != bool(lifetime):
             assert time.monotonic() < start + 10
         delays.append(1000 * (time.monotonic() - start))
-    memory, = re.findall(r"VmRSS:\s+(\d+)", open(f"/proc/{process.pid}/status").read())
+    idle = private_kib()
+    for number in range(20000):
+        router.send(pref64(f"2001:db8:f:{number:x}::/96"))
     print(f"From a Router Advertisement to the cache: median {statistics.median(delays):.1f} ms, "
           f"worst of {len(delays)} {max(delays):.1f} ms (at most 100)")
-    print(f"pref64 watch: {memory} KiB resident (at most 5000)")
+    time.sleep(1)
+    print(f"pref64 watch: {idle} KiB of private memory, and {private_kib()} after a flood of "
+          "advertisements (at most 2000)")
+    process.terminate()
 
 
 def busy_host(_):
@@ -231,8 +259,8 @@ def main():
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
-        for part in (lookups, scaling, sockets, supervised, footprint, watch, busy_host,
-                     wrapped_calls):
+        for part in (lookups, scaling, sockets, supervised, network_manager, footprint, watch,
+                     busy_host, wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)
 

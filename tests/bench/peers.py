@@ -3,6 +3,7 @@
 import glob
 
 import clients
+import neighbours
 from host import SERVERS
 from network import DNS64, PLAIN, PREFIX, WEB, Network
 
@@ -30,6 +31,11 @@ def main():
         columns["pref64 and a CLAT"] = column(client)
         client.pref64("disable")
         columns["CLAT"] = column(client)
+        if neighbours.has("network-manager", "1.58~"):
+            client.ip("link del clat")
+            client.sh("echo 0 >/proc/sys/net/ipv6/conf/all/forwarding")
+            neighbours.start_network_managers_clat(net)
+            columns["NetworkManager's CLAT"] = column(client)
 
     words = {(True, True): "both", (True, False): "literal", (False, True): "name",
              (False, False): "-"}

@@ -24,6 +24,10 @@ def table(kind, data):
     return struct.pack("II", kind, len(data)) + data + bytes(-len(data) % 8)
 
 
+def item(level, kind, data):
+    return struct.pack("Nii", 16 + len(data), level, kind) + data + bytes(-len(data) % 8)
+
+
 a, aaaa = reply("A", "192.0.2.1"), reply("AAAA", "64:ff9b::c000:aa", "::ffff:1.2.3.4")
 prefix = b"\x20\x01" + bytes(14) + struct.pack("I", 96)
 example = (Path(__file__).parents[2] / "docs/examples/pref64.conf").read_text()
@@ -35,6 +39,10 @@ SEEDS = {
     "cache": [table(1, bytes(4)) + table(2, prefix + b"\xff" * 12) + table(3, bytes(8) + prefix)
               + table(4, bytes(8)) + table(5, prefix) + table(6, b"test\0"),
               table(4, bytes(8) + prefix + bytes(44))],
+    "control": [bytes([flags, 200]) + item(level, kind, bytes(size)) for flags in (3, 254)
+                for level, kind, size in ((0, 1, 4), (0, 8, 12), (41, 25, 44), (41, 50, 20))],
+    "executable": [Path("/bin/true").read_bytes()],
+    "proc": [b"pos: 0\ntfd: 5 events: 80002005 data: 7f01 pos:0 ino:9c3f sdev:8\n"],
     "config": [line.encode() for line in re.findall(r"^#(\w.*)", example, re.M)],
     "hosts_line": [b"a: b\nhosts: files pref64 [!UNAVAIL=return] 'dns' # c\r\n",
                    b"\xef\xbb\xbfHOSTS: FILES", b"# c\n/a.so:/usr/libpref64-shim.so b\n"],

@@ -16,10 +16,22 @@ PREF64_BUILD=$(realpath "$3")
 shift 3
 mount -t tmpfs -o mode=755 lab "$PREF64_LAB"
 cp -a "$PREF64_BUILD/servers/root" "$PREF64_LAB/servers"
+cp -a "$PREF64_BUILD/servers/have" "$PREF64_LAB/have"
 cp -a "$PREF64_BUILD/stage" "$PREF64_LAB/stage"
 cp -a "$(dirname "$0")" "$PREF64_LAB/lab"
 [ ! -d "$PREF64_BUILD/programs" ] || cp -a "$PREF64_BUILD/programs" "$PREF64_LAB/programs"
 chmod -R a+rX "$PREF64_LAB"
+
+# Of the host's /etc, lab hosts get only the accounts and what its programs need to start.
+mkdir -p "$PREF64_LAB/etc/default"
+for entry in /etc/passwd /etc/group /etc/shadow /etc/gshadow /etc/login.defs /etc/adduser.conf \
+    /etc/pam.d /etc/security /etc/shells /etc/alternatives /etc/ld.so.cache /etc/ld.so.conf* \
+    /etc/ld-musl-* /etc/os-release /etc/debian_version /etc/debconf.conf /etc/ucf.conf /etc/dpkg \
+    /etc/protocols /etc/services /etc/rpc /etc/netconfig /etc/iproute2 /etc/manpath.config \
+    /etc/groff /etc/perl /etc/python3* /etc/java-*; do
+    [ ! -e "$entry" ] || cp -a "$entry" "$PREF64_LAB/etc"
+done
+rm -f "$PREF64_LAB"/etc/dpkg/dpkg.cfg.d/*
 
 # Lab hosts write to overlays. Should anything miss those, it must fail and not reach the machine.
 mount -t tmpfs run /run

@@ -31,11 +31,12 @@ set -e
 for folder in etc usr var; do
     mkdir "$1/$folder" "$1/$folder.work"
     lower=/$folder
+    [ $folder != etc ] || lower=$PREF64_LAB/etc
     [ $folder != usr ] || lower=$2/usr
     mount -t overlay -o "lowerdir=$lower,upperdir=$1/$folder,workdir=$1/$folder.work" lab /$folder
 done
 mount -t tmpfs -o mode=755 run /run
-rm -f /etc/ld.so.preload /etc/pref64.conf /etc/gai.conf
+rm -rf /var/lib/pref64 /var/lib/NetworkManager
 for key in all/accept_dad default/accept_dad default/accept_ra default/router_solicitations; do
     echo 0 >/proc/sys/net/ipv6/conf/$key
 done
@@ -114,6 +115,10 @@ class Host:
                 "for link in /bin /sbin /lib*; do [ ! -L $link ] || cp -P $link .; done")
         return "/run/image"
 
+    def do_without_udev(self):
+        """With /sys read-only, network managers do not wait for it."""
+        self.sh("mount -t sysfs -o ro sys /sys")
+
     def path(self, path):
         return Path(f"/proc/{self.pid}/root{path}")
 
@@ -132,7 +137,7 @@ class Host:
         """The words that run a command on this host."""
         variables = {**ENVIRONMENT, "HOME": self.scratch, "TMPDIR": self.scratch, **(env or {})}
         return ["nsenter", "-t", str(self.pid), "-m", "-n",
-                "env", "-i", "-C", str(self.scratch),
+                "env", "-i", "--default-signal", "-C", str(self.scratch),
                 *(f"{name}={value}" for name, value in variables.items()), *map(str, command)]
 
     def run(self, *command, status=0, env=None, timeout=120, input=""):

@@ -95,6 +95,16 @@ class Client(Host):
         self.start("dbus-daemon", "--system", "--nofork", "--nopidfile")
         wait_for(self.path("/run/dbus/system_bus_socket").exists, what="D-Bus")
 
+    def start_network_manager(self, profile):
+        self.start_bus()
+        self.write("/etc/NetworkManager/NetworkManager.conf",
+                   "[main]\nplugins=keyfile\nrc-manager=unmanaged\nauth-polkit=false\n")
+        self.write("/etc/NetworkManager/system-connections/lab.nmconnection",
+                   f"[connection]\nid=lab\ntype=ethernet\ninterface-name=eth0\n{profile}", 0o600)
+        self.do_without_udev()
+        self.start("NetworkManager", "--no-daemon")
+        wait_for(lambda: self.run("nmcli", "connection", "up", "lab", status=None).returncode == 0)
+
     def status(self):
         return json.loads(self.pref64("status", "--json", status=None).stdout)
 

@@ -15,8 +15,8 @@ CONTAINED = ["setpriv", "--bounding-set=-sys_time",
 def install(client, package):
     """Also gives the host its own /srv, where some packages make a folder."""
     client.write("/usr/sbin/policy-rc.d", "#!/bin/sh\nexit 101\n", 0o755)
-    client.sh(f"""mount -t tmpfs srv /srv; rm -f /etc/dpkg/dpkg.cfg.d/*
-                  dpkg -i --no-triggers --force-confnew,confmiss,conflicts,unsafe-io \
+    client.sh(f"""mount -t tmpfs srv /srv
+                  dpkg -i --no-triggers --force-confnew,confmiss,conflicts,depends,unsafe-io \
                       {BUILD}/bystanders/{package}/*.deb""",
               env={"DEBIAN_FRONTEND": "noninteractive"}, timeout=600)
 

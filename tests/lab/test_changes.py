@@ -170,17 +170,9 @@ def test_names_are_synthesized_over_resolve_and_mdns(bind, client):
 
 
 def test_network_manager_names_the_links_resolver(bind, client):
-    client.start_bus()
-    client.write("/etc/NetworkManager/NetworkManager.conf",
-                 "[main]\nplugins=keyfile\nrc-manager=unmanaged\nauth-polkit=false\n")
-    client.write("/etc/NetworkManager/system-connections/lab.nmconnection", f"""
-        [connection]\nid=lab\ntype=ethernet\ninterface-name=eth0\n[ipv4]\nmethod=disabled
-        [ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\ndns={DNS64}\n""", 0o600)
-    # With /sys read-only it does not wait for udev.
-    client.sh("mount -t sysfs -o ro sys /sys")
-    client.start("NetworkManager", "--no-daemon")
     client.watch()
-    wait_for(lambda: client.run("nmcli", "connection", "up", "lab", status=None).returncode == 0)
+    client.start_network_manager(f"""[ipv4]\nmethod=disabled
+        [ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\ndns={DNS64}\n""")
     wait_for(lambda: offers(client) == [(PREFIX, "eth0")])
 
 

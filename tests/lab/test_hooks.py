@@ -1,5 +1,7 @@
 """Hooks, the example for Unbound, and nscd."""
 
+import contextlib
+
 import dns.message
 import dns.query
 import pytest
@@ -63,10 +65,17 @@ def test_without_root_the_path_unit_is_triggered_again_after_a_change(client):
     assert trace.count('"/run/pref64/prefixes", O_WRONLY') == 1
 
 
+def query_unbound(client, name, type):
+    """It drops a query that comes while it reloads."""
+    def attempt():
+        with contextlib.suppress(dns.exception.Timeout):
+            return client.in_network(
+                lambda: dns.query.udp(dns.message.make_query(name, type), "::1", 2))
+    return wait_for(attempt).answer
+
+
 def ask_unbound(client):
-    query = dns.message.make_query("v4.test", "AAAA")
-    answer = client.in_network(lambda: dns.query.udp(query, "::1", 20)).answer
-    return [str(record) for rrset in answer for record in rrset]
+    return [str(record) for rrset in query_unbound(client, "v4.test", "AAAA") for record in rrset]
 
 
 def start_unbound_with_the_hook(client, upstream):
@@ -85,8 +94,7 @@ def test_the_example_keeps_a_prefix_that_comes_through_unbound(bind, client):
     start_unbound_with_the_hook(client, DNS64)
     client.pref64("refresh")
     assert PREFIX in client.read("/etc/unbound/unbound.conf.d/pref64.conf")
-    wait_for(lambda: client.in_network(lambda: dns.query.udp(
-        dns.message.make_query("ipv4only.arpa", "A"), "::1", 20)).answer[0].ttl == 3600)
+    wait_for(lambda: query_unbound(client, "ipv4only.arpa", "A")[0].ttl == 3600)
     client.pref64("refresh", "--force")
     assert client.prefixes() == [PREFIX] and ask_unbound(client) == [S]
 

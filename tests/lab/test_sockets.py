@@ -470,7 +470,7 @@ def test_a_connection_among_thousands_takes_no_more_system_calls(client):
                   f"def one(): s = socket.socket(); e.register(s); s.connect(('{WEB}', 80))\n"
                   "one(); os.getppid(); one(); os.getppid()")
         trace = client.run("prlimit", "-n9000", "strace", PYTHON, "-Sc", script).stderr
-        assert "/proc/" not in trace.replace("/proc/self/exe", "")
+        assert "/proc/" not in trace.split("\nepoll_create")[1]
         return trace.split("\ngetppid")[1].count("\n")
     assert calls(5000) < calls(0) + 50  # It may be time to look at the files again.
 

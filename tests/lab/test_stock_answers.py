@@ -12,7 +12,7 @@ from host import PROGRAMS, Program
 from network import PLAIN, PREFIX, ROUTER, SCRIPTED, ZONE, S, V
 from scripted_dns import ScriptedDns, kind, reply
 from test_libresolv import call, gist, reverse
-from test_names import NAMES, SEARCH, ask_grid, differences
+from test_names import NAMES, SEARCH, ask_grid, differences, with_ipv4_kept
 
 LAN = "172.16.0.9"
 
@@ -73,7 +73,7 @@ def test_the_ipv6_lines_of_etc_hosts_stand(bind, client, multi, line):
     client.write("/etc/hosts", f"{V} first both\n{ROUTER} second both\n::ffff:{V} mapped\n"
                                f"::ffff:{V} mixed\n{ROUTER} mixed\n::1 localhost\n")
     names = ["both", "mapped", "mixed", "localhost"]
-    stock = ask_grid(client, names, [])
+    stock = with_ipv4_kept(ask_grid(client, names, []))
     client.switch_on()
     assert differences(for_ipv6(ask_grid(client, names, [])), for_ipv6(stock)) == {}
     assert stock["both", AF_INET6] == ("second", ["both"], [ROUTER])
@@ -165,7 +165,7 @@ def test_no_aaaa_means_no_synthesis_and_no_further_query(net, bind, client):
                 gist(client.call(call, "res_query", "v4.test", int(AAAA))), net.questions())
     client.resolver(PLAIN, extra="options no-aaaa\n")
     stock = ask()
-    client.switch_on()
+    client.switch_on(f"prefix = {PREFIX}", "sockets = no")  # With them, AF_INET gains answers.
     assert ask() == stock
 
 

@@ -1,33 +1,64 @@
 #!/bin/sh
-# Boots a real Debian under QEMU, with no network card, and runs guest.sh in it.
-# Usage: boot.sh BUILD_FOLDER
+# Boots a real Debian under QEMU, with no network card, and runs guest.sh in it. For an architecture
+# other than amd64 it boots a bare one, and runs short.sh.
+# Usage: boot.sh FOLDER RELEASE ARCHITECTURE FILE...
 set -eu
 here=$(dirname "$0")
-build=$1
-vm=$build/vm
+vm=$1
+release=$2
+architecture=$3
+shift 3
+root=$vm/root
 export PATH="$PATH:/usr/sbin"
 
-packages=systemd-sysv,udev,dbus,apparmor,iproute2,linux-image-cloud-amd64,tayga,bind9,busybox-static,curl
-packages=$packages,socat,sudo,openssh-server,openssh-client,nscd,libnss-resolve,unbound,bind9-dnsutils
-packages=$packages,libbsd0,libjansson4,libmnl0,libelf1,libseccomp2,libunbound8
+packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
+packages=$packages,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
+full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
+full=$full,systemd-resolved,libnss-resolve
+# Only unpacked, since the host may not be able to run the packages' scripts.
+bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
+bare="$bare --include=bash,coreutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
+qemu=qemu-system-x86_64
+console=ttyS0
+case $architecture in
+amd64) options="--include=$full,linux-image-cloud-amd64" ;;
+i386) options="$bare,linux-image-amd64,libc6:i386,libgcc-s1:i386 --architectures=amd64,i386" ;;
+arm64)
+    options="$bare,linux-image-cloud-arm64 --architectures=arm64 --skip=check/qemu"
+    qemu="qemu-system-aarch64 -machine virt -cpu cortex-a72"
+    console=ttyAMA0
+    ;;
+*) echo "ARCH is amd64, i386 or arm64." >&2 && exit 2 ;;
+esac
 
-if [ "$(cat "$vm/packages" 2>/dev/null)" != "$packages" ]; then
-    rm -rf "$vm"
-    mkdir -p "$vm"
-    # shellcheck disable=SC2016 # apt's own placeholders
-    apt-get indextargets --format 'deb $(REPO_URI) $(RELEASE) main' 'Origin: Debian' \
-        'Component: main' 'Identifier: Packages' | sort -u |
-        mmdebstrap --quiet --variant=apt --include="$packages" \
-            "$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$vm/root" -
-    echo "$packages" >"$vm/packages"
+if [ "$(cat "$vm/packages" 2>/dev/null)" != "$packages $options" ]; then
+    # shellcheck disable=SC2086 # a list of words
+    "$here/../root.sh" make "$root" "$release" --include=$packages $options
+    echo "$packages $options" >"$vm/packages"
 fi
 
-root=$vm/root
 rm -rf "$root/lab" "$root/etc/resolv.conf"
 mkdir "$root/lab"
-cp "$build"/*.deb "$here/guest.sh" "$here/../lab/root.zone" "$root/lab"
+cp "$@" "$here"/*.sh "$here/../lab/root.zone" "$root/lab"
 echo vm >"$root/etc/hostname"
 printf '127.0.0.1 localhost vm\n::1 localhost\n' >"$root/etc/hosts"
+
+boot() {
+    # shellcheck disable=SC2086 # a list of words
+    timeout 1500 $qemu -nic none -display none -monitor none -m 2048 -smp 2 \
+        -kernel "$root"/boot/vmlinuz-* "$@" </dev/null | tee "$vm/results.log"
+    grep -q '^vm: [0-9]* passed, 0 failed' "$vm/results.log"
+}
+
+if [ "$architecture" != amd64 ]; then
+    find "$root"/usr/lib/modules \( -name 'veth.ko*' -o -name 'tun.ko*' \) -exec cp {} "$root/lab" \;
+    (cd "$root" && find . \( -path ./boot -o -path ./usr/lib/modules -o -path ./usr/share/doc -o \
+        -path ./usr/share/locale -o -path ./var/cache \) -prune -o -print | cpio --quiet -oH newc) >"$vm/disk"
+    boot -initrd "$vm/disk" -serial stdio -no-reboot \
+        -append "rdinit=/lab/short.sh console=$console quiet panic=-1"
+    exit
+fi
+
 cat >"$root/etc/systemd/system/lab.service" <<'END'
 [Unit]
 After=multi-user.target
@@ -61,8 +92,5 @@ systemctl --quiet --root="$root" disable named tayga unbound nscd systemd-resolv
 
 rm -f "$vm/disk"
 mke2fs -q -t ext4 -d "$root" "$vm/disk" 2G
-timeout 1500 qemu-system-x86_64 -nic none -display none -monitor none -m 1024 -smp 2 \
-    -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
-    -append 'root=/dev/vda rw console=ttyS0 panic=-1' -drive "file=$vm/disk,format=raw,if=virtio" \
-    -serial "file:$vm/console.log" -serial stdio </dev/null | tee "$vm/results.log"
-grep -q '^vm: [0-9]* passed, 0 failed' "$vm/results.log"
+boot -initrd "$root"/boot/initrd.img-* -append "root=/dev/vda rw console=$console panic=-1" \
+    -drive "file=$vm/disk,format=raw,if=virtio" -serial "file:$vm/console.log" -serial stdio

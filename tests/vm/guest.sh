@@ -2,83 +2,12 @@
 # The test inside the virtual machine, which is the IPv6-only client. It spans several boots.
 set -u
 cd /lab || exit
-prefix=2001:db8:64::/96
-made=2001:db8:64::c000:201
+# shellcheck source=tests/vm/kit.sh
+. ./kit.sh
 units=(pref64.service pref64-watch.service pref64-wait.service pref64-hooks.service)
 
-check() {
-    local name=$1
-    shift
-    if "$@" >output 2>&1; then
-        echo "ok: $name" | tee -a results
-    else
-        echo "FAILED: $name" | tee -a results
-        tail -n 20 output | sed 's/^/    /'
-        journalctl -n 12 --no-pager -o cat | sed 's/^/    journal: /'
-    fi
-}
-
-eventually() {
-    for _ in $(seq 90); do
-        "$@" && return
-        sleep 1
-    done
-    return 1
-}
-
-router() { ip netns exec router "$@"; }
-prints() {
-    local said
-    said=$("${@:2}" 2>&1)
-    grep -q -- "$1" <<<"$said" || { echo "$said" >&2 && false; }
-}
-lacks() { ! prints "$@"; }
-synthesized() { prints "^$made " "$@" ahosts 192.0.2.1; }
-fetches() { prints Hello curl -sSm20 "http://$1/"; }
 discoveries() { grep -c 'query: ipv4only.arpa IN AAAA' named.log; }
 logged() { journalctl -qb -u pref64.service -u pref64-watch.service -u pref64.timer | wc -l; }
-
-serve_dns() {
-    [ ! -e named.pid ] || kill "$(cat named.pid)" 2>/dev/null
-    sleep 2
-    sed "s/^ipv4only.arpa. */&$1 /" root.zone >zone
-    router ./named -g -n1 -c named.conf 2>>named.log &
-    eventually prints c000:aa dig +short +tries=1 @2001:db8:1::64 ipv4only.arpa AAAA >/dev/null 2>&1
-}
-
-build_network() {
-    ip netns add router
-    ip netns add server
-    ip link add eth0 type veth peer name lan netns router
-    router ip link add wan type veth peer name eth0 netns server
-    router sh -c 'cd /proc/sys/net; echo 1 >ipv4/ip_forward; echo 1 >ipv6/conf/all/forwarding
-                  echo 0 >ipv6/conf/lan/accept_dad'
-    printf 'tun-device nat\nipv4-addr 192.168.255.1\nprefix %s\ndynamic-pool 192.168.255.0/24\n' \
-        $prefix >tayga.conf
-    router tayga -c tayga.conf --mktun >/dev/null
-    printf 'link set %s up\n' lo lan wan nat | router ip -batch -
-    printf 'addr add 2001:db8:1::%s/64 dev lan\n' 1 53 64 | router ip -batch -
-    printf 'route add %s dev nat\n' $prefix 192.168.255.0/24 | router ip -batch -
-    router ip addr add 192.0.2.254/24 dev wan
-    router tayga -c /lab/tayga.conf
-    printf '%s\n' 'link set eth0 up' 'addr add 192.0.2.1/24 dev eth0' \
-        'route add default via 192.0.2.254' | ip -n server -batch -
-    echo Hello >index.html
-    ip netns exec server busybox httpd -p 192.0.2.1:80 -h /lab
-    printf '%s\n' 'link set eth0 up' 'addr add 2001:db8:1::2/64 dev eth0 nodad' \
-        'route add default via 2001:db8:1::1' | ip -6 -batch -
-    cp /usr/sbin/named . # A copy, to which BIND's AppArmor profile does not apply.
-    rm -f named.pid
-    cat >named.conf <<END
-options { directory "/lab"; pid-file "named.pid"; listen-on { none; }; querylog yes;
-    listen-on-v6 { 2001:db8:1::53; 2001:db8:1::64; }; allow-recursion { any; };
-    dnssec-validation no; empty-zones-enable no; ipv4only-enable no; notify no; };
-controls { };
-view dns64 { match-destinations { 2001:db8:1::64; }; dns64 $prefix { };
-    zone "." { type primary; file "zone"; }; };
-view plain { zone "." { type primary; file "zone"; }; };
-END
-}
 
 # A Router Advertisement with PREF64 for 2001:db8:65::/96, and a lifetime given as two bytes.
 advertise() {
@@ -223,11 +152,15 @@ second_boot() {
     echo 'nobody ALL=NOPASSWD: ALL' >/etc/sudoers.d/lab
     check "so does setuid sudo, with no loader error" test "$(as_nobody sudo id -u 2>&1)" = 0
     check "sshd works with the shim" ssh_works
+    echo 0 >/proc/sys/kernel/yama/ptrace_scope
     check "pref64 run serves as a unit's ExecStart" supervised_unit_works
     echo 1 >/proc/sys/kernel/yama/ptrace_scope
     check "under Yama it carries a static program" prints Hello as_nobody \
         pref64 run busybox wget -qO- 192.0.2.1
-    check "and a script's orphans" prints Hello as_nobody \
+    check "and nests" prints Hello as_nobody \
+        pref64 run busybox sh -c 'pref64 run busybox wget -qO- 192.0.2.1; :'
+    check "a whole tree is for root" fails as_nobody pref64 run --syscalls true
+    check "whose orphans keep their network" prints Hello \
         pref64 run --syscalls sh -c '(sleep 2; busybox wget -qO- 192.0.2.1) &'
 
     echo 'nameserver 2001:db8:1::53' >/etc/resolv.conf
@@ -286,7 +219,7 @@ no_network() {
     check "ld.so.preload and the cache are gone" test ! -e /etc/ld.so.preload -a ! -e /run/pref64
     check "no unit is left" lacks 'pref64.* active' systemctl list-units --all
     check "glibc answers by itself" lacks $made getent ahosts 192.0.2.1
-    echo "vm: $(grep -c ^ok results) passed, $(grep -c ^FAILED results) failed"
+    sum_up
     systemctl poweroff
 }
 

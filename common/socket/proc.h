@@ -3,6 +3,7 @@
 
 #include "common/base.h"
 
+#include <sys/epoll.h>
 #include <sys/types.h>
 
 /* "before" NUMBER "after", returned by value. */
@@ -19,6 +20,15 @@ bool proc_each_line(const char *path, bool (*visit)(const char *line, void *cont
 
 /* Reads the number after a label and blanks. */
 bool proc_field(const char *line, const char *label, unsigned base, uint64_t *number);
+
+/* A line of an epoll instance's fdinfo. */
+struct proc_registration {
+    int fd;
+    uint64_t inode;
+    struct epoll_event event;
+};
+
+bool proc_registration(const char *line, struct proc_registration *registration);
 
 /* Whether a process has a socket open. True also if we may not look. */
 bool proc_may_hold(pid_t process, uint64_t inode);

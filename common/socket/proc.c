@@ -1,4 +1,4 @@
-#include "shim/socket/proc.h"
+#include "common/socket/proc.h"
 
 #include "common/sys.h"
 
@@ -32,6 +32,17 @@ bool proc_field(const char *line, const char *label, unsigned base, uint64_t *nu
     for (const char *digit; (digit = memchr(digits, *at, base)); at++)
         *number = *number * base + (uint64_t)(digit - digits);
     return at > start;
+}
+
+/* "tfd: 5 events: 80002005 data: 7f01 pos:0 ino:9c3f sdev:8" (proc_pid_fdinfo(5)) */
+bool proc_registration(const char *line, struct proc_registration *registration)
+{
+    uint64_t fd, inode, events, data;
+    if (!proc_field(line, "tfd:", 10, &fd) || !proc_field(line, "ino:", 16, &inode) ||
+        !proc_field(line, "events:", 16, &events) || !proc_field(line, "data:", 16, &data))
+        return false;
+    *registration = (struct proc_registration){(int)fd, inode, {(uint32_t)events, {.u64 = data}}};
+    return true;
 }
 
 bool proc_each_line(const char *path, bool (*visit)(const char *line, void *context), void *context)

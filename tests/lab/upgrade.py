@@ -1,0 +1,73 @@
+"""From the first release's packages to these, with programs running. See `make test-upgrade`."""
+
+import socket
+
+import libc
+from host import BUILD, Program, wait_for
+from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network, S, V
+from test_install import PACKAGES, dpkg, files
+
+OTHER, OTHER_WEB6 = "2001:db8:65::/96", "2001:db8:65::c000:201"
+
+
+def connect(host):
+    libc.kept = [socket.socket(type=kind) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)]
+    for s in libc.kept:
+        s.settimeout(20)
+        s.connect((host, 7))
+
+
+def echo():
+    return [(s.send(b"x"), s.recv(9)) for s in libc.kept]
+
+
+def first_address(name):
+    return libc.addresses(name)[0]
+
+
+def runs_replaced(library):
+    return any(library in line and "deleted" in line for line in open("/proc/self/maps"))
+
+
+def test_programs_and_the_helper_run_across_the_upgrade():
+    with Network(installed=False) as net:
+        client = net.client
+        net.start_nat64()
+        net.start_nat64(OTHER, 1)
+        net.start_bind()
+        net.start_web()
+        net.start_far_end(net.server, V)
+        before = files(client)
+        dpkg(client, f"-i {BUILD}/first/build/*.deb")
+        old_version, installed = client.pref64("--version").stdout, files(client)
+        client.configure(f"server = {DNS64}")
+        watch = client.watch()
+        client.wait_for_prefixes(PREFIX)
+        # The second has the old shim, and will load the new module.
+        old, mixed = Program(client), Program(client)
+        assert old(first_address, "v4.test") == S and mixed(first_address, WEB) == WEB6
+        old(connect, V)
+
+        dpkg(client, f"-i {BUILD}/*.deb")
+        assert client.pref64("--version").stdout != old_version and files(client) == installed
+        assert old(runs_replaced, "libnss_pref64") and mixed(runs_replaced, "libpref64-shim")
+        assert client.status()["prefixes"][0]["source"] == "dns"  # By the old cache and state.
+        assert client.run("curl", "-sS", WEB, "www.test").stdout == PAGE * 2
+        assert mixed(first_address, "v4.test") == S and old(echo) == [(1, b"x")] * 2
+
+        # The old helper has yet to be restarted, and takes turns with the new one.
+        client.pref64("set", "--interface", "eth0", "--lifetime", "600", OTHER)
+        wait_for(lambda: old(first_address, "www.test") == OTHER_WEB6)
+        client.pref64("set", "--interface", "eth0", "--lifetime", "0")
+        client.wait_for_prefixes(PREFIX)
+        assert watch.poll() is None
+        watch.terminate()
+        watch.wait()
+
+        client.switch_on(f"prefix = {OTHER}", "bypass-clat = no")
+        for program in (old, mixed):
+            wait_for(lambda: program(first_address, WEB) == OTHER_WEB6)
+            wait_for(lambda: program(first_address, "www.test") == OTHER_WEB6)
+        assert old(echo) == [(1, b"x")] * 2 and old.errors() == mixed.errors() == ""
+        dpkg(client, "--purge " + " ".join(PACKAGES))
+        assert files(client) == before
