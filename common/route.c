@@ -25,12 +25,9 @@ static enum route ask_through(int fd, struct in_addr address)
 {
     /* The supervisor of `pref64 run` would carry a connect() with an address of the usual length.
      */
-    struct {
-        struct sockaddr_in end;
-        uint32_t padding;
-    } odd = {.end = {.sin_family = AF_INET, .sin_port = htons(DISCARD_PORT), .sin_addr = address}};
+    const struct sockaddr_in twice[2] = {{AF_INET, htons(DISCARD_PORT), address, {0}}};
     struct sockaddr_in local;
-    if (sys_connect(fd, &odd, sizeof odd) != 0)
+    if (sys_connect(fd, twice, sizeof twice) != 0)
         return errno == ENETUNREACH || errno == EHOSTUNREACH ? ROUTE_NONE : ROUTE_UNKNOWN;
     if (sys_getsockname(fd, &local, sizeof local) != 0)
         return ROUTE_UNKNOWN;

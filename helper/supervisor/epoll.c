@@ -37,7 +37,7 @@ int64_t epoll_make(const struct caller *caller)
 int64_t epoll_make_with_flags(const struct caller *caller)
 {
     const int flags = (int)caller->arguments[0];
-    return flags & ~EPOLL_CLOEXEC ? LEAVE_TO_KERNEL : make(caller, flags != 0);
+    return (flags & ~EPOLL_CLOEXEC) ? LEAVE_TO_KERNEL : make(caller, flags != 0);
 }
 
 /* Much cheaper than reading the instance's whole list. */

@@ -40,7 +40,7 @@ static int try_filter(void)
         return errno;
     const pid_t child = fork();
     if (child == 0)
-        _exit(!channel_tell(ends[1], trap_install() < 0 ? errno : 0));
+        _exit(channel_tell(ends[1], trap_install() < 0 ? errno : 0) ? EXIT_YES : EXIT_NO);
     if (child < 0)
         error = errno;
     close(ends[1]);

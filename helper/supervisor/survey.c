@@ -23,7 +23,7 @@ void survey_note(int level, int name)
 
 int survey_get(int socket, int name)
 {
-    return ever_set[OPTION_WORD(SOL_SOCKET)] & OPTION_BIT(name)
+    return (ever_set[OPTION_WORD(SOL_SOCKET)] & OPTION_BIT(name))
                ? option_get(socket, SOL_SOCKET, name)
                : 0;
 }

@@ -28,7 +28,7 @@ static int64_t deliver(const struct caller *caller, size_t argument, const void 
 {
     const uint64_t place = caller->arguments[argument],
                    place_of_size = caller->arguments[argument + 1];
-    int room;
+    int room = 0;
     if (!caller_read(caller, place_of_size, &room, sizeof room) || room < 0 ||
         !caller_waits(caller))
         return LEAVE_TO_KERNEL;

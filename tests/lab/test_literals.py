@@ -162,6 +162,6 @@ def test_addrconfig_gives_ipv4_addresses_while_sockets_are_carried(net, bind, cl
     assert {ask("203.0.113.9"), ask("missing.test"), ask("127.0.0.1"), ask(V, socket.AI_PASSIVE),
             ask(V, socket.AI_NUMERICHOST)} == {"EAI_NONAME"}
     client.run("/usr/lib/apt/apt-helper", "-oAcquire::ForceIPv4=true",
-               "-oAcquire::http::Proxy=DIRECT", "download-file", "http://www.test/index.html", "got")
+               "-oAcquire::http::Proxy=DIRECT", "download-file", "http://www.test/", "got")
     client.switch_on(f"prefix = {PREFIX}", "sockets = no")
     assert ask(V) == ask("v4.test") == "EAI_NONAME"

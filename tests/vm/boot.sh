@@ -18,7 +18,7 @@ full=$full,systemd-resolved,libnss-resolve
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
 bare="$bare --include=bash,coreutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
-qemu=qemu-system-x86_64
+qemu="qemu-system-x86_64"
 console=ttyS0
 case $architecture in
 amd64) options="--include=$full,linux-image-cloud-amd64" ;;
