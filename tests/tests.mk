@@ -7,7 +7,7 @@ VM_PACKAGES = mmdebstrap qemu-system-$(if $(filter arm64,$(ARCH)),arm,x86) cpio 
 DEMO_PACKAGES = $(BUILD_PACKAGES) mount util-linux iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
-	python3-pytest-xdist strace valgrind bind9-utils lintian man-db systemd $(DEB_PACKAGES) \
+	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd $(DEB_PACKAGES) \
 	$(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools

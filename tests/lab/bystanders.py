@@ -49,6 +49,7 @@ BYSTANDERS = {
     "OpenNTPD": Bystander(
         "resolves in one process and connects from a chroot in another", packages="openntpd",
         service="openntpd", peer=NTP, hosts=(DUAL,), gains=(),
+        setup="sed -i /^constraint/d /etc/openntpd/ntpd.conf",  # They name hosts outside the lab.
         check="ntpctl -s peers | grep -E '^[ *]+[0-9]+ +[0-9]+ +3 '"),
     "Postfix": Bystander(
         "chroot, libresolv", packages="postfix", service="postfix", peer=SMTP,
@@ -123,7 +124,11 @@ BYSTANDERS = {
         check="rsync rsync://$H/ftp/"),
     "tftpd": local(
         "forks for each datagram, into a chroot", packages="tftpd-hpa", service="tftpd-hpa",
-        setup="echo Hello >/srv/tftp/file", check="curl -sS tftp://$H/file | grep Hello"),
+        setup=r"""mkdir -p /srv/tftp /etc/init.d; echo Hello >/srv/tftp/file; cd /etc/init.d
+                  [ -e tftpd-hpa ] ||  # Later releases have only a unit.
+                      printf '#!/bin/sh\n[ $1 = stop ] || in.tftpd -lu tftp -s /srv/tftp' >tftpd-hpa
+                  chmod +x tftpd-hpa""",
+        check="curl -sS tftp://$H/file | grep Hello"),
     "rpcbind": local(
         "one port in both families, and a library that tests each socket", packages="rpcbind",
         service="rpcbind", hosts=NEAR[:2], alone=NEAR[:2], check="rpcinfo -T udp $H portmapper"),

@@ -40,5 +40,5 @@ def start_networkd(net):
 def start_network_managers_clat(net):
     """It takes the prefix from radvd."""
     start_radvd(net)
-    net.client.start_network_manager("[ipv4]\nmethod=auto\nclat=force\n[ipv6]\nmethod=auto\n")
+    net.client.start_network_manager("[ipv4]\nmethod=auto\nclat=2\n[ipv6]\nmethod=auto\n")  # Forced
     wait_for(lambda: "default" in net.client.sh("ip -4 route").stdout, 40, "NetworkManager's CLAT")

@@ -26,7 +26,7 @@ def clat(net, bind, online):
 def test_lookups_go_past_the_clat_and_sockets_through_it(clat, client):
     assert client.addresses("v4.test") == client.addresses(V) == [S, V]
     assert client.addresses("v4.test", 0, socket.AI_ADDRCONFIG) == [S, V]
-    assert not through_clat(client, "curl", "-sS", "www.test")
+    assert not through_clat(client, "wget", "-qO-", "www.test")
     assert through_clat(client, "curl", "-sS", WEB)
     assert through_clat(client, "pref64", "run", "--syscalls", "busybox", "wget", "-qO-", WEB)
 
@@ -67,7 +67,7 @@ def test_clatd_takes_the_prefix_of_an_advertisement_from_the_hook(net, bind, cli
     clatd = client.start(BUILD / "releases/trixie/usr/sbin/clatd", "v4-conncheck-delay=0")
     wait_for(lambda: client.status()["clat"] or clatd.poll() is not None)
     assert clatd.poll() is None, clatd.log.read_text()
-    assert not through_clat(client, "curl", "-sS", "www.test")
+    assert not through_clat(client, "wget", "-qO-", "www.test")
     assert through_clat(client, "busybox", "wget", "-qO-", WEB)
     router.send(pref64(PREFIX, 0))
     wait_for(lambda: client.read("/etc/clatd.conf") == shipped)

@@ -87,8 +87,8 @@ CASES = {
                               f"ip -6 route replace blackhole {PREFIX}", elsewhere=True),
     "not on the hosts line": Case(NAME, "pref64 disable", "pref64 is not on it"),
     "the shim alone": Case(WEB, "echo 'hosts: files dns' >/etc/nsswitch.conf", "is not on it"),
-    "behind dns": Case(NAME, "echo 'hosts: files dns pref64' >/etc/nsswitch.conf; rm /etc/ld.so.p*",
-                       "stands after dns"),
+    "behind dns": Case(NAME, "echo 'hosts: files dns [!UNAVAIL=return] pref64' >/etc/nsswitch.conf;"
+                       "rm /etc/ld.so.preload", "stands after dns"),
     "no shim": Case(WEB, "pref64 enable --no-preload", "need the shim"),
     "ld.so.preload is private": Case(WEB, "chmod 600 /etc/ld.so.preload", "cannot read /etc/ld.so"),
     "no socket layer": Case(WEB, settings(f"prefix = {PREFIX}", "sockets = no"), "sockets = no"),
@@ -152,8 +152,8 @@ def test_the_doctor_agrees_with_curl_and_its_fix_works(net, bind, client, case):
     net.router.ip("addr add 172.16.0.1/24 dev lan1")
     ScriptedDns(net, lambda query: reply(query, "2001:db8::1"), "2001:db8:1::153")
     if "nameservers" in (case.cause or ""):
-        net.server.start("socat", f"UDP4-RECVFROM:53,bind={WEB},fork", "UDP4:192.0.2.254:53")
-        net.router.start("socat", "UDP4-RECVFROM:53,bind=192.0.2.254,fork", f"UDP6:[{PLAIN}]:53")
+        net.start_unbound(WEB, f'access-control: 0.0.0.0/0 allow\nlocal-zone: "." static\n'
+                               f'local-data: "{NAME} A {WEB}"', net.server)
     client.switch_on(f"server = {DNS64}")
     net.router.sh(case.there)
     client.sh(case.here)

@@ -73,7 +73,7 @@ def test_an_upgrade_keeps_the_entry_and_the_cache(bare):
     assert files(client) == installed and client.addresses(WEB)[0] == "64:ff9b::c000:201"
 
 
-@pytest.mark.parametrize("order", itertools.permutations(PACKAGES), ids=" ".join)
+@pytest.mark.parametrize("order", list(itertools.permutations(PACKAGES)), ids=" ".join)
 def test_removal_in_any_order_leaves_both_files_as_they_were(bare, order):
     client = bare.client
     if order[0] != "pref64-preload":

@@ -223,7 +223,7 @@ def test_a_name_that_the_resolver_fails_stays_failed(net, bind, client):
     assert net.questions() == []
 
 
-@pytest.mark.parametrize("order", itertools.permutations(["2001:db8:1:1::", "2a00:64::"]))
+@pytest.mark.parametrize("order", list(itertools.permutations(["2001:db8:1:1::", "2a00:64::"])))
 def test_prefixes_keep_the_order_in_which_they_were_learned(bind, client, order):
     client.switch_on(*(f"prefix = {prefix}/96" for prefix in order))
     made = [prefix + "c633:6407" for prefix in order]

@@ -36,6 +36,6 @@ def test_lookups_go_past_network_managers_clat(net, bind, client):
     client.wait_for_prefixes(PREFIX)
     assert client.status()["clat"] == {"interface": "eth0", "bypassed": True}
     assert client.addresses("v4.test") == [S, V]
-    assert not through_clat(client, "curl", "-sS", "www.test")
+    assert not through_clat(client, "wget", "-qO-", "www.test")
     assert through_clat(client, "busybox", "wget", "-qO-", WEB)
     client.pref64("doctor", WEB)

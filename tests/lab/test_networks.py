@@ -50,7 +50,7 @@ def test_routes_of_any_shape_count(net, client, shape):
         client.ip("route add 2001:db8:53::/64 via 2001:db8:2::1")
     for number in range(1, 9):
         address = f"2001:db8:53::{number}"
-        net.router.ip(f"addr add {address} dev lo")
+        net.router.ip(f"addr add {address} dev lo nodad")
         ScriptedDns(net, good, address)
         if shape == "two next hops":
             client.resolver(address)

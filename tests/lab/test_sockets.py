@@ -399,7 +399,9 @@ def test_a_socket_that_hears_nothing_follows_a_new_prefix_in_the_end(net, client
 def test_openvpn_does_not_send_into_its_own_tunnel(net, client):
     def start(host, *arguments):
         return host.start("openvpn", "--dev", "tun", "--cipher", "AES-256-CBC", "--secret",
-                          client.scratch / "key", *arguments)
+                          client.scratch / "key", "--ignore-unknown-option", consent,
+                          f"--{consent}", *arguments)
+    consent = "allow-deprecated-insecure-static-crypto"  # OpenVPN 2.7 asks for it.
     client.run("openvpn", "--genkey", "secret", "key")
     start(net.server, "--local", WEB, "--ifconfig", "10.8.0.1", "10.8.0.2")
     wait_for(lambda: f"{WEB}:1194" in net.server.run("ss", "-Hlun").stdout)

@@ -39,11 +39,10 @@ int main(int argc, char **argv)
     const struct gaicb *const *waited = (const struct gaicb *const *)list;
     if (strcmp(argv[1], "signal") == 0)
         CHECK(sigwaitinfo(&done, NULL) == SIGUSR1);
-    if (strcmp(argv[1], "suspend") == 0) {
-        CHECK(gai_suspend(waited, count, NULL) == 0);
-        while (gai_suspend(waited, count, NULL) != EAI_ALLDONE) {
-            /* Until the last. */
-        }
+    /* One at a time: with several, glibc may leave a pointer to its stack behind. */
+    for (int i = 0; strcmp(argv[1], "suspend") == 0 && i < count; i++) {
+        CHECK(gai_suspend(&waited[i], 1, NULL) == 0 || i > 0);
+        CHECK(gai_suspend(&waited[i], 1, NULL) == EAI_ALLDONE);
     }
     for (int i = 0; i < count; i++)
         print(list[i]);
