@@ -2,6 +2,7 @@
 # Follows the README on a minimal Debian, inside root.sh: the demo, the tests, the packages and
 # their removal.
 set -eu
+[ -n "${PREF64_ROOT:-}" ] || { echo "This runs only inside root.sh." >&2 && exit 2; }
 export DEBIAN_FRONTEND=noninteractive
 
 step() {

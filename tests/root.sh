@@ -51,7 +51,7 @@ move_in() {
     pivot_root . run/old
     cd /src
     /run/umount -l /run/old
-    env -i PATH="$PATH" HOME=/root LANG=C.UTF-8 CI="${CI:-}" "$@"
+    env -i PATH="$PATH" HOME=/root LANG=C.UTF-8 CI="${CI:-}" PREF64_ROOT=1 "$@"
 }
 
 action=$1

@@ -92,5 +92,6 @@ systemctl --quiet --root="$root" disable named tayga unbound nscd systemd-resolv
 
 rm -f "$vm/disk"
 mke2fs -q -t ext4 -d "$root" "$vm/disk" 2G
-boot -initrd "$root"/boot/initrd.img-* -append "root=/dev/vda rw console=$console panic=-1" \
+boot -initrd "$root"/boot/initrd.img-* \
+    -append "root=/dev/vda rw console=$console panic=-1 pref64.lab" \
     -drive "file=$vm/disk,format=raw,if=virtio" -serial "file:$vm/console.log" -serial stdio

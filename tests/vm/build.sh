@@ -2,6 +2,7 @@
 # Builds what the virtual machine needs in build/vm-files, inside root.sh.
 # Usage: build.sh ARCHITECTURE
 set -eu
+[ -n "${PREF64_ROOT:-}" ] || { echo "This runs only inside root.sh." >&2 && exit 2; }
 export DEBIAN_FRONTEND=noninteractive DEB_BUILD_OPTIONS=nocheck
 architecture=$1
 out=build/vm-files

@@ -1,6 +1,7 @@
 #!/bin/bash
 # The test inside the virtual machine, which is the IPv6-only client. It spans several boots.
 set -u
+grep -qw pref64.lab /proc/cmdline || exit 2
 cd /lab || exit
 # shellcheck source=tests/vm/kit.sh
 . ./kit.sh
@@ -60,9 +61,10 @@ ssh_works() {
 as_nobody() { setpriv --reuid=65534 --regid=65534 --clear-groups "$@"; }
 
 supervised_unit_works() {
-    prints Hello systemd-run -qP -p DynamicUser=yes -p Type=notify -p SystemCallFilter=@system-service \
-        -p 'SystemCallFilter=seccomp pidfd_getfd' -p NotifyAccess=all pref64 run --syscalls \
-        sh -c 'systemd-notify --ready; busybox wget -qO- 192.0.2.1' && eventually lacks '^pref64$' ps_of_others
+    prints Hello systemd-run -qP -p DynamicUser=yes -p Type=notify -p NotifyAccess=all \
+        -p 'SystemCallFilter=@system-service seccomp pidfd_getfd' -p KillMode=process \
+        pref64 run --syscalls sh -c 'systemd-notify --ready; busybox wget -qO- 192.0.2.1' &&
+        eventually lacks '^pref64$' ps_of_others
 }
 
 # The names of the processes that are neither root's nor the helper's.
@@ -180,14 +182,14 @@ second_boot() {
         'forward-zone: name: "." forward-addr: 2001:db8:1::53' >/etc/unbound/unbound.conf.d/lab.conf
     rm /etc/unbound/unbound.conf.d/root-auto-trust-anchor-file.conf
     systemctl start unbound
-    check "a name is synthesized through nscd" fetches www.test
+    check "a name is synthesized through nscd" prints "^$made " getent ahosts www.test
     advertise '\x07\x08'
     check "watch takes a Router Advertisement" eventually prints '65::c000:201' getent ahosts www.test
     check "and logs it once" test "$(journalctl -qb -u pref64-watch | grep -c 'Using.*65::')" = 1
     check "the hook points Unbound at it" eventually \
         prints '65::c000:201' dig +short @::1 www.test AAAA
     check "Unbound stays up while the prefix flaps" survives_flapping
-    check "nscd was flushed and the hook ran" lacks failed systemctl is-failed pref64-hooks.service
+    check "the hooks service has not failed" lacks failed systemctl is-failed pref64-hooks.service
     advertise '\0\0'
     check "and its withdrawal" eventually prints "^$made " getent ahosts www.test
 
@@ -214,6 +216,12 @@ with_ipv4() {
 
 no_network() {
     did_not_wait "without a network" 'no network'
+    echo 'nameserver 2001:db8:1::64' >/etc/resolv.conf
+    boot_into last_boot
+}
+
+last_boot() {
+    check "the prefix is back" eventually synthesized getent
     check "the packages purge" dpkg --purge pref64-preload pref64 libnss-pref64
     check "nsswitch.conf is as it was" cmp nsswitch.before /etc/nsswitch.conf
     check "ld.so.preload and the cache are gone" test ! -e /etc/ld.so.preload -a ! -e /run/pref64

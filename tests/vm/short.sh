@@ -1,6 +1,7 @@
 #!/bin/bash
 # Process 1 of a bare virtual machine: the main job and carried sockets, on another architecture.
 set -u
+[ $$ = 1 ] || exit 2
 export PATH=/usr/sbin:/usr/bin
 cd /lab || exit
 # shellcheck source=tests/vm/kit.sh
@@ -29,7 +30,7 @@ serve_dns 300
 ip netns exec server socat UDP4-RECVFROM:7,fork PIPE &
 
 check "pref64 is enabled" pref64 enable
-check "and finds the prefix" eventually pref64 refresh --force
+check "and finds the prefix" eventually sh -c 'pref64 refresh --force && pref64 status'
 check "curl fetches by literal" fetches 192.0.2.1
 check "doctor is content" pref64 doctor www.test:80
 for program in ./portable*; do
