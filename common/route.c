@@ -23,8 +23,7 @@ static _Atomic in_addr_t exceptions[REMEMBERED];
 
 static enum route ask_through(int fd, struct in_addr address)
 {
-    /* The supervisor of `pref64 run` would carry a connect() with an address of the usual length.
-     */
+    /* The supervisor of `pref64 run` would carry an address of the usual length. */
     const struct sockaddr_in twice[2] = {{AF_INET, htons(DISCARD_PORT), address, {0}}};
     struct sockaddr_in local;
     if (sys_connect(fd, twice, sizeof twice) != 0)

@@ -1,5 +1,4 @@
-/* The container of the cache and the helper's state: checksummed, typed tables. See docs/cache.md.
- */
+/* Holds the cache and the helper's state: checksummed, typed tables. See docs/cache.md. */
 #pragma once
 
 #include "common/base.h"

@@ -27,8 +27,7 @@ static bool find(struct glibc *glibc)
            glibc->files_gethostbyname2_r;
 }
 
-/* Not pthread_once(): a constructor that looks up a name would wait for it with the loader's lock.
- */
+/* Not pthread_once(): a lookup in a constructor would wait for it with the loader's lock. */
 const struct glibc *glibc_get(void)
 {
     static struct glibc *_Atomic shared;

@@ -1,5 +1,4 @@
-/* Writes a found answer into the caller's buffer, which may be unaligned. False if it is too small.
- */
+/* Writes a found answer into the caller's buffer, which may be unaligned. False if too small. */
 #pragma once
 
 #include "nss/answer.h"

@@ -18,8 +18,7 @@
 #include <time.h>
 #include <unistd.h>
 
-/* After a bare clone() or vfork(), libc's locks may be held for good, and its thread is not ours.
- */
+/* After a bare clone() or vfork(), libc's locks may stay held, and its thread is not ours. */
 static bool libc_is_usable(void)
 {
     clockid_t clock;

@@ -30,8 +30,7 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[], int count, struct sigev
     return NEXT(getaddrinfo_a)(mode, rest, count, notice);
 }
 
-/* glibc would give EAI_ALLDONE, which a program does not expect of a request that it has just made.
- */
+/* glibc would give EAI_ALLDONE, which no program expects of a request that it has just made. */
 static bool take_news(const struct gaicb *const list[], int count)
 {
     bool news = false;

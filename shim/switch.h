@@ -1,5 +1,4 @@
-/* Whether the shim acts in this process: only with pref64 on the hosts line, or under `pref64 run`.
- */
+/* Whether the shim acts here: only with pref64 on the hosts line, or under `pref64 run`. */
 #pragma once
 
 #include "common/snapshot.h"

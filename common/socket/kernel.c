@@ -6,8 +6,7 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 
-/* Nobody sets these, and they cost nothing: they are for raw sockets, labelled IPsec and RFC 4884.
- */
+/* Nobody sets these, and they cost nothing: they serve raw sockets, labelled IPsec and RFC 4884. */
 static const struct {
     int level, name;
 } marks[] = {

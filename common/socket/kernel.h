@@ -50,8 +50,7 @@ bool kernel_bind_port(int fd, in_port_t port);
 /* The same while the old socket has the port, so that nobody else can take it in between. */
 bool kernel_share_port(int old, int fresh, in_port_t port);
 
-/* Ends a UDP socket's association. It keeps its device, and the port, which the kernel would drop.
- */
+/* Ends a UDP socket's association. It keeps its device, and the port, which Linux would drop. */
 void kernel_disconnect(int fd, in_port_t port);
 
 /* The supervisor of `pref64 run` answers a getsockname() for this, which the kernel refuses. */

@@ -13,8 +13,7 @@ struct proc_path {
 
 struct proc_path proc_path(const char *before, int number, const char *after);
 
-/* Visits lines, each cut to 159 bytes. False if it cannot read to the end, or visit returns false.
- */
+/* Visits lines, each cut to 159 bytes. False if it cannot read them all, or if visit is false. */
 bool proc_each_line(const char *path, bool (*visit)(const char *line, void *context),
                     void *context);
 

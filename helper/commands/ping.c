@@ -1,5 +1,4 @@
-/* Its output and exit status follow ping(8): 0 with a reply, 1 with none, 2 for any other failure.
- */
+/* Its output and exit status follow ping(8): 0 with a reply, 1 with none, 2 for other failures. */
 #include "common/clock.h"
 #include "helper/commands/commands.h"
 #include "helper/net/echo.h"

@@ -32,8 +32,7 @@ enum probe {
     PROBE_SILENT,
 };
 
-/* Whether a route's gateway answers ARP or Neighbor Discovery. If it once did, that takes patience.
- */
+/* Whether a route's gateway answers ARP or Neighbor Discovery. If it once did, that is slow. */
 enum probe probe_gateway(const struct path *path, bool patient);
 
 /* "default via 192.0.2.254 dev eth0" */

@@ -10,8 +10,7 @@ enum change {
     CHANGE_STORE = 1 << 3, /* Another helper has written, or somebody has tampered. */
 };
 
-/* Gives a descriptor that is readable when there are changes. False, with errno, if it misses some.
- */
+/* Gives a descriptor that is readable after a change. False, with errno, if it misses some. */
 bool monitor_open(int *fd);
 
 /* The changes since the last call, as a set of enum change. */

@@ -25,8 +25,7 @@ static bool has_key_record(char *text)
     return false;
 }
 
-/* libunbound would read a folder for ever, and take an empty file to mean that nothing is signed.
- */
+/* libunbound would read a folder for ever, and take an empty file to mean nothing is signed. */
 const char *anchor_objection(const struct config *config)
 {
     struct bytes text;

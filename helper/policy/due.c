@@ -254,8 +254,7 @@ static uint64_t lead_time(const struct run *run, const struct world *world)
     return next;
 }
 
-/* The cache has only the prefixes in use, so the next in line needs a helper to take their place.
- */
+/* The cache has only the prefixes in use, so the next in line needs a helper to step up. */
 static bool awaits_successor(const struct run *run, const struct world *world)
 {
     bool ends_soon = false;

@@ -12,8 +12,7 @@
 #define RECONFIRM SECONDS(5)
 #define RECONFIRM_AFTER_RESUME SECONDS(13)
 
-/* The link may be on another network, so what its routers said ends soon unless they say it again.
- */
+/* The link may be on another network, so what its routers said ends soon unless they repeat it. */
 static void end_unless_repeated(struct state *state, struct link_record *record, uint64_t until)
 {
     due_resolicit(record);

@@ -21,8 +21,7 @@ const char *learn_set(struct world *world, const struct set_request *request);
 /* Replaces the resolvers that the network managers gave before. */
 void learn_managers(struct state *state, const struct resolvers *found);
 
-/* NULL if the network or the settings have changed since the task began. Its result is void then.
- */
+/* NULL if the network or the settings have changed since the task began, which voids it. */
 struct discovery *discovery_of_task(struct state *state, const struct task *task);
 void learn_finding(struct world *world, struct discovery *discovery, const struct finding *finding);
 /* Takes only the DNSSEC verdicts of a finding that has been learned before. */

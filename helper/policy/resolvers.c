@@ -109,8 +109,7 @@ static bool has_better(const struct world *world, uint32_t ifindex)
     return false;
 }
 
-/* Whether the link's own resolvers, or for 0 any link's, have given a prefix or have yet to answer.
- */
+/* Whether the link's own resolvers, or for 0 any link's, gave a prefix or have yet to answer. */
 static bool served_by_own_resolvers(const struct world *world, uint32_t ifindex)
 {
     const struct state *state = &world->state;

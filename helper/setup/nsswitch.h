@@ -1,5 +1,4 @@
-/* Puts pref64 on the hosts line of nsswitch.conf, and takes it off. All else stays byte for byte.
- */
+/* Puts pref64 on nsswitch.conf's hosts line, and takes it off. All else stays byte for byte. */
 #pragma once
 
 #include "helper/util/bytes.h"

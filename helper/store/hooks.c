@@ -66,8 +66,7 @@ static bool flush_nscd(void)
 {
     if (access(NSCD_SOCKET, F_OK) != 0)
         return true;
-    /* Until the module inside nscd has seen the change, it would only store the old answers again.
-     */
+    /* Until the module inside nscd has seen the change, it would store the old answers again. */
     poll(NULL, 0, RECHECK_MS + 50);
     return run((const char *[]){"/usr/sbin/nscd", "--invalidate", "hosts", NULL},
                (const char *[]){HOOK_PATH, NULL});

@@ -12,8 +12,7 @@ struct caller {
     uint64_t arguments[6];
 };
 
-/* What the call is to return: a number, minus an errno value, or this, to let the kernel make it.
- */
+/* What the call returns: a number, minus an errno value, or this, to let the kernel make it. */
 #define LEAVE_TO_KERNEL INT64_MIN
 typedef int64_t handler(const struct caller *caller);
 

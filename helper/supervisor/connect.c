@@ -116,8 +116,7 @@ static int64_t convert(struct job *job)
 {
     const in_addr_t source = ntohl(job->local.v4.sin_addr.s_addr);
     struct registrations registrations;
-    /* No IPv6 address can stand for a source that the program chose, and SIGIO names a descriptor.
-     */
+    /* No IPv6 address can stand for a chosen source, and SIGIO names a descriptor. */
     if ((source != INADDR_ANY && source != LOCAL_STAND_IN) || (job->file_flags & O_ASYNC) ||
         (job->udp && kernel_has_unread_data(job->socket)) || !aim_at_nat64(job) ||
         !epoll_find(job->caller, job->fd, job->socket, &registrations))

@@ -21,8 +21,7 @@ static int64_t if_carried(const struct caller *caller, socket_handler *handle)
     return result;
 }
 
-/* Copies a result out as the kernel would. An option's length is what fits, an address's its own.
- */
+/* Copies a result out as Linux would. An option's length is what fits, an address's its own. */
 static int64_t deliver(const struct caller *caller, size_t argument, const void *data, int size,
                        bool is_option)
 {

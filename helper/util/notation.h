@@ -1,5 +1,4 @@
-/* Addresses, ranges and numbers as people write them. Each parser returns NULL, or what is wrong.
- */
+/* Addresses, ranges and numbers as people write them. A parser returns NULL, or what is wrong. */
 #pragma once
 
 #include "common/address.h"
@@ -28,8 +27,7 @@ const char *parse_domain(const char *word, char domain[DOMAIN_SIZE]);
 const char *parse_server(const char *word, struct server *server);
 bool parse_number(const char *word, uint32_t least, uint32_t most, uint32_t *number);
 
-/* NULL if a NAT64 can have this prefix, else why not. Every source of prefixes passes through it.
- */
+/* NULL if a NAT64 can have this prefix, else why not. Every prefix passes through it. */
 const char *prefix_objection(const struct prefix *prefix);
 
 struct text show_ipv4(struct in_addr address);

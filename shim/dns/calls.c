@@ -1,5 +1,4 @@
-/* The libresolv entry points. res_send() is left alone: it is for programs that want the raw reply.
- */
+/* The libresolv entry points. res_send() is left alone: its callers want the raw reply. */
 #include "common/process.h"
 #include "shim/dns/resolve.h"
 #include "shim/next.h"

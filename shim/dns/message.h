@@ -54,8 +54,7 @@ struct writer {
 /* Starts a reply to a question in class IN. Names given to a writer are not compressed. */
 void writer_start(struct writer *writer, uint8_t *data, size_t capacity, uint16_t id,
                   uint16_t flags, const uint8_t *name, uint16_t type);
-/* Records must come in the order of their sections. Names inside the record's data are kept whole.
- */
+/* Records must come in the order of their sections. Names in a record's data are kept whole. */
 void writer_add(struct writer *writer, const uint8_t *name, const struct record *record);
 /* Copies a record from another message, to which its names may point. */
 void writer_copy(struct writer *writer, const struct message *from, const struct record *record);

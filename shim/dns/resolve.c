@@ -84,8 +84,7 @@ static bool answered_name(const struct outcome *outcome, char name[NS_MAXDNAME])
                                         reply->data + NS_HFIXEDSZ, name, NS_MAXDNAME) >= 0;
 }
 
-/* How early a search for the name comes to full_name. The state shows only the first few domains.
- */
+/* How early a search for the name comes to full_name. The state shows only the first domains. */
 static int search_place(res_state state, const char *name, const char *full_name)
 {
     unsigned dots = 0;

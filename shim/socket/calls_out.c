@@ -90,8 +90,7 @@ EXPORT int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
         const int result = NEXT(sendmmsg)(fd, messages, count, flags);
         if (result > 0)
             relatives_note_use(record, HAS_SENT);
-        /* The kernel stops at the first message that fails, and hides why unless it was the first.
-         */
+        /* Linux stops at the first message that fails, and hides why unless it was the first. */
         if (result < 0 ? !may_be_refusal(record, errno) && !gate_await(record)
                        : (unsigned)result == count || policy_mode() == MODE_IDLE)
             return result;

@@ -87,8 +87,7 @@ static bool would_not_hear(const struct call *call)
 bool carry_goes_first(const struct record *record, int interface)
 {
     const enum mode mode = policy_mode();
-    /* These may have a way that our probe cannot see. A server must answer by the way it was asked.
-     */
+    /* These may have a way that our probe cannot see. A server must answer the way it was asked. */
     if (record_has(record, STEERED) ||
         (record_has(record, HAS_RECEIVED) && !record_has(record, CARRIED)))
         return false;

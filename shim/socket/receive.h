@@ -24,8 +24,7 @@ static inline bool receive_passes_by(const struct record *record)
             (record_has(record, HAS_RECEIVED) && !gate_guards(record, WAITING)));
 }
 
-/* Whether no reply can come, since another process has taken the socket's place. Sets errno then.
- */
+/* Whether no reply can come, since another process took the socket's place. Sets errno then. */
 bool receive_is_in_vain(int fd, const struct record *record, int flags);
 
 /* The message must be readable. */

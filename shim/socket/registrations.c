@@ -94,8 +94,7 @@ bool registrations_take(const struct holders *holders, struct registrations *tak
     taken->count = 0;
     for (size_t i = 0; i < holders->count; i++) {
         const struct record *record = holders->at[i].record;
-        /* Only the kernel knows whether a single shot has been fired. Without /proc it is re-armed.
-         */
+        /* Only the kernel knows whether a single shot has fired. Without /proc it is re-armed. */
         if (record->epoll >= 0 && !((record->event.events & EPOLLONESHOT) &&
                                     take_from_kernel(holders, record->epoll, taken)))
             all &= take(taken,

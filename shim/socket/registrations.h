@@ -1,5 +1,4 @@
-/* A socket's places in epoll instances, which the kernel would silently drop with the old socket.
- */
+/* A socket's places in epoll instances, which Linux would silently drop with the old socket. */
 #pragma once
 
 #include "shim/socket/holders.h"

@@ -42,8 +42,7 @@ static bool examine(struct job *job)
     const enum sharing sharing = kernel_has_unread_data(job->old)
                                      ? SHARED_IN_USE
                                      : relatives_sharing(&job->holders, job->port != 0);
-    /* Then the old socket is not ours to touch. Any port that it has, nobody has used.
-     */
+    /* Then the old socket is not ours to touch. Any port that it has, nobody has used. */
     if (sharing == SHARED_IDLE)
         job->port = 0;
     return sharing == UNSHARED || (sharing == SHARED_IDLE && !holders_have_sleepers(&job->holders));
@@ -142,8 +141,7 @@ static bool replace_seized(struct job *job)
 enum replacement replace_socket(int fd, struct record *record, const struct sockaddr_in6 *peer)
 {
     struct job job = {.old = fd, .peer = peer, .udp = record_has(record, IS_UDP)};
-    /* A handler must not find the socket half replaced. Blocking SIGSYS would make a sandbox fatal.
-     */
+    /* No handler may find the socket half replaced. Blocking SIGSYS would make a sandbox fatal. */
     sigset_t blocked;
     sigset_t before;
     sigfillset(&blocked);

@@ -1,5 +1,4 @@
-/* Looks up each name in main, in a thread and in main again. Prints the first address or the error.
- */
+/* Looks up each name in main, a thread and main again. Prints the first address or the error. */
 #include <netdb.h>
 #include <pthread.h>
 #include <stdio.h>

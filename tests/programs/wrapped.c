@@ -44,8 +44,7 @@ static double median(double *values)
     return values[ROUNDS / 2];
 }
 
-/* The statement calls f. The two sides take turns, and the difference is the median of each turn's.
- */
+/* The statement calls f. The sides take turns, and the difference is the median of each turn's. */
 #define MEASURE(function, statement)                                                               \
     do {                                                                                           \
         double own[ROUNDS], extra[ROUNDS];                                                         \
