@@ -1,5 +1,6 @@
 """What `make bench` prints, or the parts that are named. docs/performance.md has the method."""
 
+import contextlib
 import functools
 import os
 import re
@@ -17,10 +18,16 @@ from host import BUILD, PROGRAMS, SOURCE
 from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
 from scripted_dns import ScriptedDns, kind, reply
 
-ROUNDS = 31
+ROUNDS = 121
+MIB = 256
 FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload", "/etc/resolv.conf", "/run/pref64/cache"]
 FIXED = f"prefix = {PREFIX}"
 ADDRCONFIG = int(socket.AI_ADDRCONFIG | socket.AI_V4MAPPED)  # What NULL hints stand for.
+
+
+def rounded(figure):
+    """To two digits. The machine's speed varies by more than that."""
+    return f"{float(f'{figure:.2g}'):,g}"
 
 
 class Bench:
@@ -60,16 +67,27 @@ class Bench:
         ratio = statistics.median(a / b for a, b in pairs)
         a, b = map(statistics.median, zip(*pairs))
         verdict = "" if not bound else f"{bound}" if ratio <= bound else f"{bound}, missed"
-        print(f"| {case} | {a:.5g} | {b:.5g} | {ratio:.2f} | {verdict} |", flush=True)
+        print(f"| {case} | {rounded(a)} | {rounded(b)} | {ratio:.2f} | {verdict} |", flush=True)
+
+
+@contextlib.contextmanager
+def one_core():
+    """For all that is started meanwhile: the time to wake another core would drown ours."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 def lookup(count, name, family=0, flags=0, threads=1):
     return "lookup", count, name, int(family), flags, threads
 
 
+@one_core()
 def lookups(bench):
     stock, idle, on = bench.setup(), bench.setup("sources = set"), bench.setup(FIXED)
     for case, bound, ours, arguments in [
+        ("The method's noise: a DNS name, stock / stock", None, stock, lookup(300, "v4.test")),
         ("No prefix: a literal / stock", 2, idle, lookup(200000, V)),
         ("No prefix: a DNS name / stock", 1.05, idle, lookup(300, "v4.test")),
         ("A synthesized literal / stock, both with AI_ADDRCONFIG", 0.6, on,
@@ -85,7 +103,7 @@ def lookups(bench):
     bench.client.ip("addr del 172.16.0.2/24 dev eth0")
     bench.net.router.ip("addr del 172.16.0.1/24 dev lan1")
     ScriptedDns(bench.net, lambda query: reply(query, *[V] * (kind(query) == "A")), delay=0.02)
-    bench.compare("The same for AF_INET6, 20 ms away / one round trip", 1.05,
+    bench.compare("An A-only name for AF_INET6, 20 ms away / one round trip", 1.05,
                   (bench.setup(FIXED, resolver=SCRIPTED), *lookup(5, "v4.test", socket.AF_INET6)),
                   (bench.setup(resolver=SCRIPTED), *lookup(5, "v4.test", socket.AF_INET)), 11)
 
@@ -122,22 +140,23 @@ def sockets(bench):
     net, client = bench.net, bench.client
     stock, on = bench.setup(), bench.setup(FIXED)
     client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
-    bench.compare("Starting /bin/true / an empty preloaded library", 1.05, (on, "start", 100),
-                  (bench.setup(preload="/usr/lib/empty.so"), "start", 100))
+    with one_core():
+        bench.compare("Starting /bin/true / an empty preloaded library", 1.05, (on, "start", 50),
+                      (bench.setup(preload="/usr/lib/empty.so"), "start", 50))
     start_sink(net)
     bench.compare("CPU time of sendto, carried and unconnected / native IPv6", 1.2,
-                  (on, "sendto", 20000, WEB), (on, "sendto", 20000, WEB6))
+                  (on, "sendto", 5000, WEB), (on, "sendto", 5000, WEB6))
     for idle in (0, 10000):
         bench.compare(f"CPU time of a connection among {idle} in epoll, carried / native IPv6", 3,
                       (on, "connect", 200, WEB, idle), (on, "connect", 200, WEB6, idle), 15)
-    native = on, "stream", 1024, WEB6
-    bench.compare("Each MiB of 1 GiB, carried / native IPv6", 1.03, (on, "stream", 1024, WEB),
-                  native, 15)
+    native = on, "stream", MIB, WEB6
+    bench.compare("Each MiB of a stream, carried / native IPv6", 1.03, (on, "stream", MIB, WEB),
+                  native)
     net.start_clat()
     bench.compare("The same through a TAYGA CLAT / native IPv6", None,
-                  (stock, "stream", 1024, WEB), native, 1)
+                  (stock, "stream", MIB, WEB), native, 5)
     bench.compare("The same by name, beside that CLAT / native IPv6", 1.03,
-                  (on, "stream", 1024, "www.test"), native, 15)
+                  (on, "stream", MIB, "www.test"), native)
     client.ip("link del clat")
 
 
@@ -149,11 +168,11 @@ def supervised(bench):
     for case, bound, program, *arguments in [
         ("a connection from Go", 4, "./dial", 500),
         ("a connection from static C", 4, PROGRAMS / "measure-static", "dial", 500),
-        ("each MiB of 1 GiB", 1.03, PROGRAMS / "measure-static", "stream", 1024),
+        ("each MiB", 1.03, PROGRAMS / "measure-static", "stream", MIB),
     ]:
         bench.compare(f"Under `pref64 run`: {case} / native IPv6 without it", bound,
                       (on, ["pref64", "run", program], *arguments, WEB),
-                      (on, [program], *arguments, WEB6), 15)
+                      (on, [program], *arguments, WEB6), 61)
 
 
 def network_manager(_):
@@ -166,7 +185,7 @@ def network_manager(_):
         start_sink(net)
         neighbours.start_network_managers_clat(net)
         bench.compare("Each MiB through NetworkManager's CLAT / native IPv6", None,
-                      (stock, "stream", 1024, WEB), (stock, "stream", 1024, WEB6), 15)
+                      (stock, "stream", MIB, WEB), (stock, "stream", MIB, WEB6), 61)
 
 
 def dirty_kib(library, size):
@@ -255,7 +274,8 @@ def wrapped_calls(bench):
 
 def main():
     with Network() as net:
-        net.start_bind(zone=ZONE + "$GENERATE 1-10 ten.test. A 203.0.113.$\n", query_log=False)
+        with one_core():
+            net.start_bind(zone=ZONE + "$GENERATE 1-10 ten.test. A 203.0.113.$\n", query_log=False)
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
