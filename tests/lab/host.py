@@ -40,6 +40,9 @@ rm -rf /var/lib/pref64 /var/lib/NetworkManager
 for key in all/accept_dad default/accept_dad default/accept_ra default/router_solicitations; do
     echo 0 >/proc/sys/net/ipv6/conf/$key
 done
+# Or a fast machine would lose ICMP errors. Those for a route are still held to five in a burst.
+echo 0 >/proc/sys/net/ipv4/icmp_ratemask
+echo 0 >/proc/sys/net/ipv6/icmp/ratelimit
 ip link set lo up
 echo ready
 exec sleep infinity
