@@ -61,8 +61,9 @@ def test_only_a_program_that_needs_it_is_supervised(client, change, command, sup
 
 def test_the_program_has_our_process_id_and_nothing_else_of_ours(client):
     def facts(*wrapper):
-        script = 'echo $(($$ - $0)); ls /proc/$$/fd; grep -E "^(Sig[BIC]|S..Pnd|NoNew)" ' \
-                 '/proc/$$/status; exec cat /proc/$$/task/$$/children'
+        # By exec, since bash blocks signals while it forks.
+        script = 'echo $(($$ - $0)); ls /proc/$$/fd; cd /proc/$$; ' \
+                 'exec grep -hE "^(Sig[BIC]|S..Pnd|NoNew|[0-9])" status task/$$/children'
         return client.run("env", "--ignore-signal=CHLD,HUP", "--block-signal=USR1", "bash", "-c",
                           'exec "$@" $$', "-", *wrapper, "bash", "-c", script).stdout
     client.switch_on()
