@@ -32,6 +32,9 @@ for entry in /etc/passwd /etc/group /etc/shadow /etc/gshadow /etc/login.defs /et
     [ ! -e "$entry" ] || cp -a "$entry" "$PREF64_LAB/etc"
 done
 rm -f "$PREF64_LAB"/etc/dpkg/dpkg.cfg.d/*
+for accounts in "$PREF64_LAB"/etc/passwd "$PREF64_LAB"/etc/group "$PREF64_LAB"/etc/*shadow; do
+    [ ! -e "$accounts" ] || sed -i '/^_pref64:/d' "$accounts"
+done
 
 # Lab hosts write to overlays. Should anything miss those, it must fail and not reach the machine.
 mount -t tmpfs run /run
