@@ -36,6 +36,8 @@ for folder in etc usr var; do
     mount -t overlay -o "lowerdir=$lower,upperdir=$1/$folder,workdir=$1/$folder.work" lab /$folder
 done
 mount -t tmpfs -o mode=755 run /run
+# What was installed by hand, such as another pref64, would come before the lab's own.
+mount -t tmpfs -o mode=755 local /usr/local
 rm -rf /var/lib/pref64 /var/lib/NetworkManager
 for key in all/accept_dad default/accept_dad default/accept_ra default/router_solicitations; do
     echo 0 >/proc/sys/net/ipv6/conf/$key
@@ -114,7 +116,7 @@ class Host:
     def make_chroot(self):
         """Another root with this host's /etc, /usr and /var, and nothing in /proc or /dev."""
         self.sh("mkdir /run/image; cd /run/image; mkdir etc usr var run proc dev tmp;"
-                "for folder in etc usr var; do mount --bind /$folder $folder; done;"
+                "for folder in etc usr var; do mount --rbind /$folder $folder; done;"
                 "for link in /bin /sbin /lib*; do [ ! -L $link ] || cp -P $link .; done")
         return "/run/image"
 

@@ -60,6 +60,8 @@ class Client(Host):
 
     def __init__(self, installed=True):
         super().__init__("client", installed)
+        if not installed:  # The machine's own packages show through the overlays.
+            self.sh("dpkg --no-triggers --purge pref64-preload pref64 libnss-pref64")
 
     def pref64(self, *arguments, **options):
         return self.run("pref64", *arguments, **options)
