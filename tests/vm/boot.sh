@@ -18,7 +18,9 @@ full=$full,systemd-resolved,libnss-resolve
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
 bare="$bare --include=bash,coreutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
-qemu="qemu-system-x86_64"
+# Under QEMU 7.2, cmpxchg16b can garble the flags after a resume, and a second processor can hang
+# the suspend or run code that the first has patched. So the guest has neither.
+qemu="qemu-system-x86_64 -cpu qemu64,-cx16"
 console=ttyS0
 case $architecture in
 amd64) options="--include=$full,linux-image-cloud-amd64" ;;
@@ -45,7 +47,7 @@ printf '127.0.0.1 localhost vm\n::1 localhost\n' >"$root/etc/hosts"
 
 boot() {
     # shellcheck disable=SC2086 # a list of words
-    timeout 1500 $qemu -nic none -display none -monitor none -m 2048 -smp 2 \
+    timeout 1500 $qemu -nic none -display none -monitor none -m 2048 -smp 1 \
         -kernel "$root"/boot/vmlinuz-* "$@" </dev/null | tee "$vm/results.log"
     grep -q '^vm: [0-9]* passed, 0 failed' "$vm/results.log"
 }
