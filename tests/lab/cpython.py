@@ -1,5 +1,6 @@
 """Runs CPython's socket and asyncio tests without pref64 and with it, and compares the results."""
 
+import socket
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,17 @@ from host import PYTHON
 from network import PREFIX, Network
 
 SETUPS = {"stock": None, "no prefix": "sources = set", "with a prefix": f"prefix = {PREFIX}"}
+SUITES = "test_socket", "test_asyncio"
+
+
+def left_out() -> list[str]:
+    # A network namespace does not confine VSOCK, so those tests would reach out of the lab.
+    options = ["--ignore=*VSOCK*"]
+    try:
+        socket.socket(socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_UDPLITE).close()
+    except OSError:
+        options.append("--ignore=*UDPLITE*")  # They would crash CPython's runner.
+    return options
 
 
 def results(setting):
@@ -19,9 +31,8 @@ def results(setting):
         client.sh("echo 127.0.1.1 $(hostname) >>/etc/hosts")
         if setting:
             client.switch_on(setting)
-        # A network namespace does not confine VSOCK, so those tests would reach out of the lab.
-        client.run(PYTHON, "-m", "test", "--junit-xml=results.xml", "--ignore=*VSOCK*",
-                   "test_socket", "test_asyncio", status=None, timeout=900)
+        client.run(PYTHON, "-m", "test", "--junit-xml=results.xml", *left_out(), *SUITES,
+                   status=None, timeout=900)
         cases = ElementTree.parse(client.scratch / "results.xml").iter("testcase")
         return {case.get("name"): next((child.tag for child in case if child.tag in
                                         ("skipped", "failure", "error")), "passed")
@@ -29,6 +40,7 @@ def results(setting):
 
 
 def main():
+    print("With", *left_out())
     with ThreadPoolExecutor(len(SETUPS)) as pool:
         runs = dict(zip(SETUPS, pool.map(results, SETUPS.values())))
     differences = 0
@@ -38,7 +50,12 @@ def main():
             if run.get(test) != runs["stock"].get(test):
                 print(f"  {test}: {run.get(test)}, but stock {runs['stock'].get(test)}")
                 differences += 1
-    sys.exit(differences > 0 or "passed" not in runs["stock"].values())
+    # A suite whose runner crashes reports nothing, and so would differ in nothing.
+    for suite in SUITES:
+        if not any(f"{suite}." in test and result == "passed"
+                   for test, result in runs["stock"].items()):
+            sys.exit(f"No test of {suite} passed without pref64, so nothing was compared.")
+    sys.exit(differences > 0)
 
 
 if __name__ == "__main__":
