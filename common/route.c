@@ -7,7 +7,6 @@
 #include <errno.h>
 #include <stdatomic.h>
 
-#define DISCARD_PORT 9
 #define LINK_LOCAL_NETWORK 0xa9feU
 #define CLAT_NETWORK 0xc0000000U
 #define CLAT_ADDRESSES 8

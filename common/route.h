@@ -8,6 +8,8 @@
 
 #include <netinet/in.h>
 
+#define DISCARD_PORT 9 /* For a probe, which any port would serve. */
+
 enum route {
     ROUTE_NONE,
     ROUTE_ONE_WAY, /* It sends from 169.254/16 or from no address, so no reply comes back. */

@@ -3,8 +3,6 @@
 #include "common/rule.h"
 #include "common/sys.h"
 
-#define DISCARD_PORT 9
-
 enum mode choice_of_mode(const struct cache *cache)
 {
     if (cache->flags & CACHE_NO_SOCKETS)

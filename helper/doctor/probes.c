@@ -1,6 +1,8 @@
 #include "helper/doctor/probes.h"
 
 #include "common/clock.h"
+#include "common/route.h"
+#include "common/socket/kernel.h"
 #include "common/sys.h"
 
 #include <linux/errqueue.h>
@@ -10,23 +12,16 @@
 #include <string.h>
 
 #define CONNECT_TIME SECONDS(4) /* Enough for three SYNs. */
-#define DISCARD_PORT 9
 #define LOOK_MS 50
 #define FIRST_ANSWER_TIME SECONDS(2)
 #define REACHABILITY_TIME SECONDS(9) /* RFC 4861 section 7.3.3: a delay, and three probes. */
 
-union endpoint {
-    struct sockaddr any;
-    struct sockaddr_in v4;
-    struct sockaddr_in6 v6;
-};
-
-static union endpoint endpoint_of(const struct in6_addr *address, uint32_t scope, uint16_t port)
+static union address endpoint_of(const struct in6_addr *address, uint32_t scope, uint16_t port)
 {
     struct in_addr v4;
     if (address_unmap(address, &v4))
-        return (union endpoint){.v4 = {AF_INET, htons(port), v4, {0}}};
-    return (union endpoint){.v6 = {AF_INET6, htons(port), 0, *address, scope}};
+        return (union address){.v4 = {AF_INET, htons(port), v4, {0}}};
+    return (union address){.v6 = {AF_INET6, htons(port), 0, *address, scope}};
 }
 
 void attempts_add(struct attempts *attempts, struct in6_addr address, uint32_t scope)
@@ -47,7 +42,7 @@ bool attempt_got_there(const struct attempt *attempt)
            (attempt->error == ECONNREFUSED && !attempt_was_rejected(attempt));
 }
 
-static struct in6_addr address_of(const union endpoint *endpoint)
+static struct in6_addr address_of(const union address *endpoint)
 {
     return endpoint->any.sa_family == AF_INET ? address_map(endpoint->v4.sin_addr)
                                               : endpoint->v6.sin6_addr;
@@ -56,10 +51,10 @@ static struct in6_addr address_of(const union endpoint *endpoint)
 /* A firewall's "port unreachable" gives the same error as the far host's reset. */
 static struct in6_addr find_rejecter(int fd)
 {
-    union endpoint target = {.v6 = {0}};
+    union address target = {.v6 = {0}};
     struct {
         struct sock_extended_err error;
-        union endpoint sender;
+        union address sender;
     } report = {0};
     alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof report)] = {0};
     struct msghdr message = {.msg_name = &target,
@@ -85,7 +80,7 @@ static void note_result(struct attempt *attempt, int fd, int error)
 /* Returns -1 if it has ended already. The shim leaves a socket from a bare system call alone. */
 static int begin(struct attempt *attempt, uint16_t port, bool as_program)
 {
-    const union endpoint to = endpoint_of(&attempt->address, attempt->scope, port);
+    const union address to = endpoint_of(&attempt->address, attempt->scope, port);
     const int type = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
     const int fd =
         as_program ? socket(to.any.sa_family, type, 0) : sys_socket(to.any.sa_family, type, 0);
@@ -163,7 +158,7 @@ struct text attempt_describe(const struct attempt *attempt)
 
 enum probe probe_gateway(const struct path *path, bool patient)
 {
-    const union endpoint to = endpoint_of(&path->gateway, path->ifindex, DISCARD_PORT);
+    const union address to = endpoint_of(&path->gateway, path->ifindex, DISCARD_PORT);
     if (IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
         return PROBE_NOT_POSSIBLE;
     const int fd = sys_socket(to.any.sa_family, SOCK_DGRAM, 0);
