@@ -1,15 +1,20 @@
 """Real programs, unmodified."""
 
+import pytest
+
 import clients
 from network import PAGE, WEB
 
 
-def test_each_way_of_using_pref64_reaches_the_clients_that_the_manual_says(net, client):
+@pytest.mark.parametrize("loopback", [True, False], ids=["usual", "not even 127.0.0.1"])
+def test_each_way_of_using_pref64_reaches_the_clients_that_the_manual_says(net, client, loopback):
     def missed(*wrapper):
         return [set(clients.CLIENTS) - clients.reaching(client, host, *wrapper)
                 for host in (WEB, "www.test")]
     own_resolver = {"Go without cgo", "musl", "static BusyBox"}
     clients.prepare(net)
+    if not loopback:
+        client.ip("addr del 127.0.0.1/8 dev lo")
     assert missed() == [set(clients.CLIENTS)] * 2
     client.switch_on()
     assert missed() == [own_resolver | {"Go"}, own_resolver]
