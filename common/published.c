@@ -1,6 +1,7 @@
 #include "common/published.h"
 
 #include "common/cache.h"
+#include "common/root.h"
 #include "common/sys.h"
 #include "common/tables.h"
 
@@ -14,7 +15,7 @@
 
 /* A mapping holds no descriptor, and unlike one of a folder it is no way out of a jail. */
 static char *_Atomic mirror;
-static _Atomic uint32_t mirror_identity, root_identity;
+static _Atomic uint32_t mirror_identity;
 
 static bool trusted(const struct stat *file)
 {
@@ -43,7 +44,7 @@ static enum cache_status read_open_file(struct buffer *image, int fd)
 
 enum cache_status published_read_file(struct buffer *image)
 {
-    const int fd = sys_open(CACHE_PATH, O_NOFOLLOW);
+    const int fd = root_open(CACHE_PATH, O_NOFOLLOW);
     if (fd < 0)
         return errno == ENOENT ? CACHE_MISSING : CACHE_UNREADABLE;
     const enum cache_status status = read_open_file(image, fd);
@@ -96,21 +97,13 @@ bool published_map_mirror(void)
     const uint32_t identity = identify(MIRROR_PATH);
     if (identity == 0 || identity == atomic_load(&mirror_identity))
         return false;
-    const int fd = sys_open(MIRROR_PATH, O_NOFOLLOW);
+    const int fd = root_open(MIRROR_PATH, O_NOFOLLOW);
     if (fd < 0)
         return false;
     struct stat file;
     const bool mapped = fstat(fd, &file) == 0 && trusted(&file) && map(fd);
     sys_close(fd);
-    if (mapped) {
+    if (mapped)
         atomic_store(&mirror_identity, identity);
-        atomic_store(&root_identity, identify("/"));
-    }
     return mapped;
-}
-
-bool published_out_of_sight(void)
-{
-    const uint32_t root = atomic_load(&root_identity);
-    return root != 0 && root != identify("/");
 }

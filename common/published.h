@@ -28,6 +28,3 @@ enum cache_status published_read_mirror(struct buffer *image);
 
 /* Maps the mirror for the rest of the process's life. True if it was not mapped already. */
 bool published_map_mirror(void);
-
-/* Whether the process has changed its root since then. */
-bool published_out_of_sight(void);

@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/process.h"
+#include "common/root.h"
 #include "common/sys.h"
 #include "common/tables.h"
 
@@ -102,9 +103,9 @@ static void ask_switch(bool (*switched_on)(void))
 static bool reload(struct snapshot *snapshot, bool (*switched_on)(void))
 {
     const uint32_t tick = clock_tick();
-    const bool jailed = published_out_of_sight();
     errno = 0;
-    bool loaded = !jailed && load(snapshot, published_read_file);
+    bool loaded = load(snapshot, published_read_file);
+    const bool jailed = !loaded && errno == EXDEV;
     if (loaded && (published_map_mirror() || cache_active(&snapshot->cache)))
         ask_switch(switched_on);
     const bool shortage = out_of_descriptors(errno) || errno == ENOMEM;
@@ -152,7 +153,7 @@ void snapshot_release(struct snapshot *snapshot)
 
 void snapshot_prepare_for_jail(bool (*switched_on)(void))
 {
-    if (process_may_act() && !published_out_of_sight()) {
+    if (!root_has_changed()) {
         published_map_mirror();
         ask_switch(switched_on);
     }

@@ -23,5 +23,5 @@ enum cache_status snapshot_read(struct snapshot *snapshot);
 
 void snapshot_release(struct snapshot *snapshot);
 
-/* Call it while the files are in sight, so that snapshot_take() works once they are not. */
+/* Call it before a change of root, so that snapshot_take() works afterwards. */
 void snapshot_prepare_for_jail(bool (*switched_on)(void));

@@ -27,11 +27,6 @@ static inline bool out_of_descriptors(int error)
     return error == EMFILE || error == ENFILE;
 }
 
-static inline int sys_open(const char *path, int flags)
-{
-    return (int)SYS(openat, AT_FDCWD, path, flags | O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-}
-
 static inline ssize_t sys_read(int fd, void *data, size_t size)
 {
     return SYS(read, fd, data, size);

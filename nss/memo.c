@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "common/process.h"
 #include "common/resolver.h"
+#include "common/root.h"
 #include "common/rule.h"
 #include "common/snapshot.h"
 #include "nss/lookup.h"
@@ -138,6 +139,9 @@ static struct memo *start(const struct question *question)
 
 struct memo *memo_ask(const struct question *question)
 {
+    /* Without the shim, any lookup may be the last before the program changes its root. */
+    if (!root_is_known() && process_may_act())
+        root_has_changed();
     struct memo *memo = find_last();
     if (memo && resume(memo, question))
         return memo;

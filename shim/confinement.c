@@ -7,6 +7,7 @@
 
 #include "common/confinement.h"
 #include "common/process.h"
+#include "common/root.h"
 #include "shim/next.h"
 #include "shim/switch.h"
 
@@ -15,6 +16,8 @@
 #include <linux/prctl.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
+#include <sched.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -26,15 +29,17 @@ static bool libc_is_usable(void)
     return pthread_getcpuclockid(pthread_self(), &clock) == 0 && clock_gettime(clock, &time) == 0;
 }
 
-/* glibc would load the module at the first lookup, when that may fail or be fatal. */
+/*
+ * glibc would load the module at the first lookup. Under a filter that may be fatal, and in another
+ * root it would load whatever file has the module's name there.
+ */
 static confine_function *load_module(void)
 {
     static confine_function *_Atomic known;
     if (!atomic_load(&known) && libc_is_usable()) {
-        /* It may have been loaded while the hosts line was still in sight. */
-        void *module = dlopen(MODULE_NAME, RTLD_NOW | (switch_is_on() ? 0 : RTLD_NOLOAD));
-        atomic_store(&known, module ? dlsym(module, CONFINE_SYMBOL) : NULL);
-        dlerror();
+        if (!root_has_changed() && switch_is_on() && !dlopen(MODULE_NAME, RTLD_NOW))
+            dlerror();
+        atomic_store(&known, next_find_anywhere(CONFINE_SYMBOL));
     }
     return atomic_load(&known);
 }
@@ -62,18 +67,53 @@ EXPORT int chroot(const char *path)
     return NEXT(chroot)(path);
 }
 
+/* libc has it, and declares it nowhere. */
+EXPORT int pivot_root(const char *new_root, const char *put_old);
+
+int pivot_root(const char *new_root, const char *put_old)
+{
+    prepare_for(CONFINE_FILES);
+    return NEXT(pivot_root)(new_root, put_old);
+}
+
+/* Entering a mount namespace moves the process to that namespace's root. Type 0 is any. */
+static void watch_setns(int type)
+{
+    if (type == 0 || (type & CLONE_NEWNS))
+        prepare_for(CONFINE_FILES);
+}
+
+EXPORT int setns(int fd, int type)
+{
+    watch_setns(type);
+    return NEXT(setns)(fd, type);
+}
+
 /* Programs find out what the kernel has by asking for a filter that is not there. */
-void confinement_watch_prctl(int option, long mode, long filter)
+
+static void watch_prctl(int option, long mode, long filter)
 {
     if (option == PR_SET_SECCOMP && (mode == SECCOMP_MODE_STRICT || filter != 0))
         prepare_for(CONFINE_CALLS);
 }
 
-void confinement_watch_seccomp(unsigned operation, unsigned flags, long filter)
+static void watch_seccomp(unsigned operation, unsigned flags, long filter)
 {
-    if (operation == SECCOMP_SET_MODE_STRICT ? flags == 0
-                                             : operation == SECCOMP_SET_MODE_FILTER && filter != 0)
+    if ((operation == SECCOMP_SET_MODE_STRICT && flags == 0) ||
+        (operation == SECCOMP_SET_MODE_FILTER && filter != 0))
         prepare_for(CONFINE_CALLS);
+}
+
+void confinement_watch_syscall(long number, long a, long b, long c)
+{
+    if (number == SYS_chroot || number == SYS_pivot_root)
+        prepare_for(CONFINE_FILES);
+    else if (number == SYS_setns)
+        watch_setns((int)b);
+    else if (number == SYS_prctl)
+        watch_prctl((int)a, b, c);
+    else if (number == SYS_seccomp)
+        watch_seccomp((unsigned)a, (unsigned)b, c);
 }
 
 /* libc declares it with "...", and like us reads all the arguments that there may be. */
@@ -82,7 +122,7 @@ EXPORT prctl_function wrap_prctl __asm__("prctl");
 
 int wrap_prctl(int option, long a, long b, long c, long d)
 {
-    confinement_watch_prctl(option, a, b);
+    watch_prctl(option, a, b);
     return NEXT_AS(int(int, ...), "prctl")(option, a, b, c, d);
 }
 

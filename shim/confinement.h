@@ -1,5 +1,5 @@
-/* Takes note of a seccomp filter that one of these two system calls is about to install. */
+/* Notices that a program is about to change its root or install a seccomp filter. */
 #pragma once
 
-void confinement_watch_prctl(int option, long mode, long filter);
-void confinement_watch_seccomp(unsigned operation, unsigned flags, long filter);
+/* For a call of syscall(), with its first three arguments. Keeps errno. */
+void confinement_watch_syscall(long number, long a, long b, long c);

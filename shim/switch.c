@@ -2,6 +2,7 @@
 
 #include "common/hosts_line.h"
 #include "common/process.h"
+#include "common/root.h"
 #include "common/sys.h"
 #include "shim/next.h"
 
@@ -20,13 +21,9 @@ static bool names_pref64(const struct buffer *text)
            hosts_line_has(text->data, &line, "pref64", &service);
 }
 
-bool switch_is_on(void)
+/* Closes the file. */
+static bool file_names_pref64(int fd)
 {
-    if (secure_getenv(RUN_VARIABLE))
-        return true;
-    const int fd = sys_open(NSSWITCH_PATH, 0);
-    if (fd < 0)
-        return false;
     struct stat file;
     struct buffer text;
     const bool read = fstat(fd, &file) == 0 && file.st_size <= (off_t)NSSWITCH_MAX_SIZE &&
@@ -37,6 +34,17 @@ bool switch_is_on(void)
     const bool on = names_pref64(&text);
     buffer_release(&text);
     return on;
+}
+
+bool switch_is_on(void)
+{
+    static atomic_bool was_on;
+    if (secure_getenv(RUN_VARIABLE))
+        return true;
+    const int fd = root_open(NSSWITCH_PATH, 0);
+    if (fd >= 0 || errno != EXDEV)
+        atomic_store(&was_on, fd >= 0 && file_names_pref64(fd));
+    return atomic_load(&was_on);
 }
 
 static atomic_bool line_chosen;

@@ -3,7 +3,7 @@
 
 #include "common/snapshot.h"
 
-/* Reads nsswitch.conf. Safe in a signal handler. */
+/* Reads nsswitch.conf, or in another root gives the last answer. Safe in a signal handler. */
 bool switch_is_on(void);
 
 /* Takes a snapshot if the switch is on and there is a prefix. Safe in a signal handler. */

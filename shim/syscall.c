@@ -47,10 +47,7 @@ EXPORT long wrap_syscall(long number, long a, long b, long c, long d, long e,
 
 long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
-    if (number == SYS_seccomp)
-        confinement_watch_seccomp((unsigned)a, (unsigned)b, c);
-    if (number == SYS_prctl)
-        confinement_watch_prctl((int)a, b, c);
+    confinement_watch_syscall(number, a, b, c);
     if (number == SYS_socket)
         return make_unrecorded_socket(a, b, c);
     if (is_for_a_recorded_socket(number, a, c) && !forwarding)

@@ -1,5 +1,6 @@
 #include "common/socket/proc.h"
 
+#include "common/root.h"
 #include "common/sys.h"
 
 #include <dirent.h>
@@ -47,7 +48,7 @@ bool proc_registration(const char *line, struct proc_registration *registration)
 
 bool proc_each_line(const char *path, bool (*visit)(const char *line, void *context), void *context)
 {
-    const int fd = sys_open(path, 0);
+    const int fd = root_open(path, 0);
     if (fd < 0)
         return false;
     char block[512];
@@ -94,7 +95,7 @@ static bool may_lead_to(int folder, const char *name, uint64_t inode)
 
 bool proc_may_hold(pid_t process, uint64_t inode)
 {
-    const int folder = sys_open(proc_path("/proc/", process, "/fd").s, O_DIRECTORY);
+    const int folder = root_open(proc_path("/proc/", process, "/fd").s, O_DIRECTORY);
     if (folder < 0)
         return !has_ended(process);
     alignas(struct dirent64) char block[512];
@@ -113,7 +114,7 @@ bool proc_may_hold(pid_t process, uint64_t inode)
 
 void proc_each_child(void (*visit)(pid_t child))
 {
-    const int fd = sys_open("/proc/thread-self/children", 0);
+    const int fd = root_open("/proc/thread-self/children", 0);
     if (fd < 0)
         return;
     char block[128];

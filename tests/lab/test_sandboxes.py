@@ -1,5 +1,7 @@
 """Programs that filter their system calls, change their root or run out of descriptors."""
 
+import ctypes
+import errno
 import os
 import resource
 import socket
@@ -119,6 +121,83 @@ def test_a_damaged_mirror_costs_a_jailed_program_only_the_prefix(bind, client, j
     assert program(look, "dual.test", "v4.test") == [[ROUTER], "EAI_NODATA"]
     client.pref64("refresh")
     assert program(look, "v4.test") == [[S]]
+
+
+@pytest.fixture
+def planted(client, jail):
+    """A jail whose owner has put a hosts line, a module and a cache in it."""
+    client.configure(f"prefix = {SECOND}")
+    client.pref64("refresh")
+    client.sh("""cd jail; mkdir -p run inner old; mv /run/pref64 run
+                 echo 'hosts: pref64 files' >etc/nsswitch.conf; echo "$V v4.test" >etc/hosts
+                 cp --parents /usr/lib/*/libnss_pref64.so.2 /etc/ld.so.cache .; ln -s usr/lib lib
+                 echo "$CODE" | gcc -shared -nostdlib -w -xc -o usr/lib/*/libnss_pref64.so.2 -
+                 chown -R 1000 .""",
+              env={"V": V, "CODE": "__attribute__((constructor)) void f() { _exit(66); }"})
+    return jail
+
+
+def enter_by(way, jail):
+    assert libc.C.getpwnam(b"root")  # Or glibc itself would read the jail's nsswitch.conf.
+    if way == "chroot":
+        os.chroot(jail)
+    elif way == "syscall":
+        number = ctypes.CDLL("libseccomp.so.2").seccomp_syscall_resolve_name(b"chroot")
+        assert libc.C.syscall(number, jail.encode()) == 0
+    else:
+        ready, done = os.pipe(), os.pipe()
+        child = way == "setns" and os.fork()
+        if not child:
+            assert libc.C.unshare(0x20000) == 0  # CLONE_NEWNS
+            assert libc.C.mount(jail.encode(), jail.encode(), None, 0x1000, None) == 0  # MS_BIND
+            assert libc.C.pivot_root(jail.encode(), f"{jail}/old".encode()) == 0
+        if way == "setns" and not child:
+            os.write(ready[1], b"x"), os.read(done[0], 1), os._exit(0)
+        if child:
+            os.read(ready[0], 1)
+            assert libc.C.setns(os.open(f"/proc/{child}/ns/mnt", os.O_RDONLY), 0) == 0
+            os.write(done[1], b"x")
+
+
+WAYS = ["chroot", "syscall", "pivot_root", "setns"]
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("hosts_line, disabled", [(False, 0), (False, 1), (True, 0), (True, 1)])
+def test_no_code_is_taken_from_a_jail(client, planted, way, hosts_line, disabled):
+    def confine_further():
+        libc.addresses("v4.test")
+        os.chroot("/")
+        libc.C.prctl(22, 2, 1, 0, 0)  # A seccomp filter, at an address that the kernel refuses.
+        return libc.addresses("198.51.100.7")
+    client.pref64("enable")
+    if not hosts_line:
+        client.write("/etc/nsswitch.conf", "passwd: files\nhosts: files dns\n")
+    program = Program(client, PREF64_DISABLE=disabled)
+    program(enter_by, way, planted)
+    assert program(confine_further) == [V]
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_no_prefix_is_taken_from_a_jail(client, planted, way):
+    def ask(address):
+        time.sleep(1)
+        return (libc.addresses(address), libc.addresses("v4.test"),
+                socket.socket(type=socket.SOCK_DGRAM).connect_ex((address, 9)))
+    client.pref64("enable")
+    program = Program(client)
+    program(enter_by, way, planted)
+    assert program(ask, V) == ([V], [V], errno.ENETUNREACH)
+
+
+def test_the_module_alone_takes_no_prefix_from_a_jail(client, planted):
+    def look_up_ipv4():
+        return libc.addresses("localhost", socket.AF_INET)
+    client.pref64("enable", "--no-preload")
+    program = Program(client)
+    assert set(program(look_up_ipv4)) == {"127.0.0.1"}
+    program(enter, planted)
+    assert program(look, "v4.test") == ["EAI_NONAME"]
 
 
 def test_a_program_without_descriptors_follows_the_prefix(net, client):
