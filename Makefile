@@ -19,15 +19,19 @@ BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -I$(B) -Wall -Wextra
 ALL_CFLAGS = $(BASE_FLAGS) -fPIC -fvisibility=hidden -ffunction-sections -fdata-sections \
 	$(CPPFLAGS) $(CFLAGS) $(VARIANT_FLAGS)
 ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
-# nodelete: a thread's last lookup is freed by code in the library. nostartfiles: none runs at start.
-LIBRARY_LDFLAGS = -shared -nostartfiles -Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code
-# A thread may be cancelled inside any call that the shim wraps.
-SHIM_CFLAGS = -fno-plt -funwind-tables
+# nodelete: a thread's last lookup is freed by code in the library. nostartfiles: we need none.
+# symbolic-functions: a call of our own entry point does not go through another library's wrapper.
+LIBRARY_LDFLAGS = -shared -nostartfiles \
+	-Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code,-Bsymbolic-functions
+# A thread may be cancelled inside any call that the shim wraps. common/weak.h explains -fno-lto.
+SHIM_CFLAGS = -fno-plt -funwind-tables -fno-lto
 HELPER_LIBS = -lresolv -lbsd -lcap -lelf -ljansson -lm -lmnl -lseccomp -lsystemd -lunbound
 
-objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))))
+objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
 MODULE = $(B)/libnss_pref64.so.2
+RESOLVER = $(B)/libpref64-resolver.so
 SHIM = $(B)/libpref64-shim.so
+LIBRARIES = $(MODULE) $(RESOLVER) $(SHIM)
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
 	$(wildcard helper/dist/*.timer helper/dist/*.path)
 
@@ -36,14 +40,17 @@ UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in))
 .SECONDARY:
 
 all: libraries $(B)/pref64 $(UNITS)
-libraries: $(MODULE) $(SHIM)
+libraries: $(LIBRARIES)
 
 $(MODULE): $(call objects,nss common)
 # In this order the cache's large buffer comes last, and the small variables share two pages.
-$(SHIM): $(call objects,shim) $(call objects,common)
-$(MODULE) $(SHIM): | $(B)/unversioned/libc.so
-	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) -o $@ $^ \
-		-L$(B)/unversioned -Wl,--no-as-needed -lc -Wl,--as-needed -lc_nonshared
+$(RESOLVER): $(call objects,shim/base shim/resolver shim/resolver_only.c) $(call objects,common)
+$(SHIM): $(call objects,shim/base shim/resolver shim/run shim/socket) $(call objects,common)
+$(LIBRARIES): shim/versions.sh | $(B)/unversioned/libc.so
+	shim/versions.sh "$$($(CC) $(CFLAGS) -print-file-name=$$(cat $(B)/unversioned/libc.so.name))" \
+		$(filter %.o,$^) >$(B)/obj/$(@F).versions
+	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) -Wl,--version-script=$(B)/obj/$(@F).versions -o $@ \
+		$(filter %.o,$^) -L$(B)/unversioned -Wl,--no-as-needed -lc -Wl,--as-needed -lc_nonshared
 
 # A program may bring an older glibc, and would not start if the libraries asked it for newer symbol
 # versions. Linked against this empty libc, they ask for none. See also common/weak.h.
@@ -56,7 +63,11 @@ $(B)/unversioned/libc.so:
 # was built with. This way it finds none, and goes on to the next service.
 $(MODULE): private LIBRARY_LDFLAGS += -Wl,-z,nodefaultlib
 
-$(call objects,shim common): private ALL_CFLAGS += $(SHIM_CFLAGS)
+$(call objects,nss shim common): private ALL_CFLAGS += $(SHIM_CFLAGS)
+# Every process maps the resolver shim, and a lookup's time goes to the kernel and the network.
+$(filter-out $(call objects,common/socket),$(call objects,shim/base shim/resolver common)): \
+	private ALL_CFLAGS += -Os
+$(call objects,shim/base/strings.c): private ALL_CFLAGS += -fno-builtin
 
 $(B)/pref64: $(call objects,helper common)
 	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)
@@ -79,7 +90,7 @@ $(B)/%.service: helper/dist/%.service.in helper/dist/sandbox.conf $(B)/paths.h
 # What is installed, as MODE:SOURCE:DESTINATION.
 into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
 FILES = $(call into,755,$(B)/pref64,$(bindir)) \
-	$(call into,644,$(MODULE) $(SHIM),$(libdir)) \
+	$(call into,644,$(LIBRARIES),$(libdir)) \
 	$(call into,644,shim/pref64.h,$(includedir)) \
 	$(call into,644,$(wildcard docs/examples/*.c docs/examples/*.conf),$(docdir)/examples) \
 	$(call into,755,docs/examples/clatd docs/examples/unbound-dns64,$(docdir)/examples) \
@@ -105,8 +116,8 @@ install: all
 	$(LDCONFIG)
 
 uninstall:
-	@if grep -qs '^[^#]*$(prefix)/[$$lL].*libpref64-shim' "$(DESTDIR)/etc/ld.so.preload"; then \
-		echo "The shim is in /etc/ld.so.preload. Run 'pref64 disable' first." >&2; exit 1; fi
+	@if grep -qs '^[^#]*$(prefix)/[$$lL].*libpref64-' "$(DESTDIR)/etc/ld.so.preload"; then \
+		echo "A shim is in /etc/ld.so.preload. Run 'pref64 disable' first." >&2; exit 1; fi
 	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call field,3,$(file))")
 	$(LDCONFIG)
 
@@ -123,4 +134,4 @@ clean:
 	rm -rf $(B)
 
 -include tests/tests.mk
--include $(wildcard $(B)/obj/*/*.d $(B)/obj/*/*/*.d)
+-include $(wildcard $(B)/obj/*/*.d $(B)/obj/*/*/*.d $(B)/obj/*/*/*/*.d)

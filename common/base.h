@@ -24,6 +24,8 @@
 #define NSSWITCH_PATH ROOT "/etc/nsswitch.conf"
 
 #define MODULE_NAME "libnss_pref64.so.2"
+#define RESOLVER_NAME "libpref64-resolver.so"
+#define SHIM_NAME "libpref64-shim.so"
 
 #define DISABLE_VARIABLE "PREF64_DISABLE"
 /* Set by `pref64 run`: the hosts line to use in this process, or empty for the host's own. */

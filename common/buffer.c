@@ -1,5 +1,6 @@
 #include "common/buffer.h"
 
+#include "common/libc.h"
 #include "common/process.h"
 #include "common/sys.h"
 
@@ -11,8 +12,8 @@ bool buffer_reserve(struct buffer *buffer, size_t size)
     buffer->size = size;
     buffer->data = buffer->small;
     if (size > sizeof buffer->small)
-        buffer->data = mmap(NULL, size, PROT_READ | PROT_WRITE,
-                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+        buffer->data = LIBC(mmap64)(NULL, size, PROT_READ | PROT_WRITE,
+                                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
     return buffer->data != MAP_FAILED;
 }
 
@@ -30,7 +31,7 @@ bool buffer_read(struct buffer *buffer, int fd, size_t size)
 void buffer_release(struct buffer *buffer)
 {
     if (buffer->data != buffer->small)
-        munmap(buffer->data, buffer->size);
+        LIBC(munmap)(buffer->data, buffer->size);
 }
 
 void *buffer_map_once(void *_Atomic *slot, size_t size, bool shared_with_children)
@@ -39,10 +40,11 @@ void *buffer_map_once(void *_Atomic *slot, size_t size, bool shared_with_childre
     if (known || process_is_filtered())
         return known;
     const int saved = errno;
-    void *mapped = mmap(NULL, size, PROT_READ | PROT_WRITE,
-                        MAP_ANONYMOUS | (shared_with_children ? MAP_SHARED : MAP_PRIVATE), -1, 0);
+    void *mapped =
+        LIBC(mmap64)(NULL, size, PROT_READ | PROT_WRITE,
+                     MAP_ANONYMOUS | (shared_with_children ? MAP_SHARED : MAP_PRIVATE), -1, 0);
     if (mapped != MAP_FAILED && !atomic_compare_exchange_strong(slot, &known, mapped))
-        munmap(mapped, size);
+        LIBC(munmap)(mapped, size);
     errno = saved;
     return atomic_load(slot);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/base.h"
+#include "common/libc.h"
 
 #include <time.h>
 
@@ -15,7 +16,7 @@
 static inline uint64_t clock_now(void)
 {
     struct timespec now;
-    if (clock_gettime(CLOCK_BOOTTIME, &now) != 0)
+    if (libc_clock_gettime(CLOCK_BOOTTIME, &now) != 0)
         return NEVER - 1; /* Whatever can expire has. */
     return SECONDS(now.tv_sec) + (uint64_t)now.tv_nsec / 1000000;
 }
@@ -24,7 +25,7 @@ static inline uint64_t clock_now(void)
 static inline uint32_t clock_tick(void)
 {
     struct timespec now = {0};
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    libc_clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
     return ((uint32_t)now.tv_sec * 1000 + (uint32_t)now.tv_nsec / 1000000) | 1;
 }
 

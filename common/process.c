@@ -1,16 +1,27 @@
 #include "common/process.h"
 
+#include "common/libc.h"
+
 #include <gnu/libc-version.h>
 #include <link.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/single_threaded.h>
 
 #pragma weak _r_debug /* In the loader, which the libraries do not name. */
+#pragma weak __libc_single_threaded
 
 #define OLDEST_GLIBC "2.34"
 
-static atomic_bool filtered;
+enum environment {
+    ENVIRONMENT_UNREAD,
+    ENVIRONMENT_ALLOWS,
+    ENVIRONMENT_DISABLES
+};
+
+static atomic_bool filtered, superseded;
+static _Atomic enum environment environment;
 
 /*
  * A static program can load the module if another has brought in a second libc, whose loader never
@@ -24,7 +35,7 @@ static bool is_static(void)
 
 bool process_is_supported(void)
 {
-    return !is_static() && strverscmp(gnu_get_libc_version(), OLDEST_GLIBC) >= 0;
+    return !is_static() && LIBC(strverscmp)(gnu_get_libc_version(), OLDEST_GLIBC) >= 0;
 }
 
 bool process_is_filtered(void)
@@ -37,13 +48,31 @@ void process_note_filter(void)
     atomic_store(&filtered, true);
 }
 
+void process_note_superseded(void)
+{
+    atomic_store(&superseded, true);
+}
+
+void process_read_environment(void)
+{
+    if (atomic_load(&environment) != ENVIRONMENT_UNREAD &&
+        !(&__libc_single_threaded && __libc_single_threaded))
+        return;
+    const char *value = LIBC(secure_getenv)(DISABLE_VARIABLE);
+    const bool set = value && value[0] != '\0' && (value[0] != '0' || value[1] != '\0');
+    atomic_store(&environment, set ? ENVIRONMENT_DISABLES : ENVIRONMENT_ALLOWS);
+}
+
 bool process_is_disabled(void)
 {
-    const char *value = secure_getenv(DISABLE_VARIABLE);
-    return value && value[0] != '\0' && strcmp(value, "0") != 0;
+    /* In a shim, this is so only if another library's constructor calls it before its own ran. */
+    if (atomic_load(&environment) == ENVIRONMENT_UNREAD)
+        process_read_environment();
+    return atomic_load(&environment) == ENVIRONMENT_DISABLES;
 }
 
 bool process_may_act(void)
 {
-    return !process_is_filtered() && process_is_supported() && !process_is_disabled();
+    return !process_is_filtered() && !atomic_load(&superseded) && process_is_supported() &&
+           !process_is_disabled();
 }

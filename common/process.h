@@ -13,7 +13,16 @@ bool process_is_supported(void);
 bool process_is_filtered(void);
 void process_note_filter(void);
 
-/* Whether PREF64_DISABLE turns the libraries off. */
+/* Leaves all work to another of our libraries in the process, which does this one's too. */
+void process_note_superseded(void);
+
+/*
+ * Reads PREF64_DISABLE the first time, and later only while no other thread can be in setenv().
+ * Call it at the start and from lookups, and not from what a signal handler may call.
+ */
+void process_read_environment(void);
+
+/* Whether PREF64_DISABLE turned the libraries off when it was last read. */
 bool process_is_disabled(void);
 
 /* All of the above: only then may the libraries call the kernel, or libc's newer functions. */

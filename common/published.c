@@ -1,6 +1,7 @@
 #include "common/published.h"
 
 #include "common/cache.h"
+#include "common/libc.h"
 #include "common/root.h"
 #include "common/sys.h"
 #include "common/tables.h"
@@ -17,12 +18,12 @@
 static char *_Atomic mirror;
 static _Atomic uint32_t mirror_identity;
 
-static bool trusted(const struct stat *file)
+static bool trusted(const struct stat64 *file)
 {
-    struct stat folder;
+    struct stat64 folder;
     if (!S_ISREG(file->st_mode) || (file->st_mode & (S_IWGRP | S_IWOTH)))
         return false;
-    return file->st_uid == 0 || (stat(RUN_DIR, &folder) == 0 && folder.st_uid == file->st_uid);
+    return file->st_uid == 0 || (libc_stat(RUN_DIR, &folder) == 0 && folder.st_uid == file->st_uid);
 }
 
 static bool size_is_valid(int64_t size)
@@ -32,8 +33,8 @@ static bool size_is_valid(int64_t size)
 
 static enum cache_status read_open_file(struct buffer *image, int fd)
 {
-    struct stat file;
-    if (fstat(fd, &file) != 0)
+    struct stat64 file;
+    if (libc_fstat(fd, &file) != 0)
         return CACHE_UNREADABLE;
     if (!trusted(&file))
         return CACHE_UNTRUSTED;
@@ -73,8 +74,8 @@ enum cache_status published_read_mirror(struct buffer *image)
 /* Tells one file from another, and is 0 for none. */
 static uint32_t identify(const char *path)
 {
-    struct stat file;
-    if (stat(path, &file) != 0)
+    struct stat64 file;
+    if (libc_stat(path, &file) != 0)
         return 0;
     const uint64_t both[] = {file.st_dev, file.st_ino};
     return (uint32_t)tables_checksum(both, sizeof both) | 1;
@@ -84,11 +85,12 @@ static uint32_t identify(const char *path)
 static bool map(int fd)
 {
     char *known = atomic_load(&mirror);
-    char *mapped = mmap(known, MIRROR_SIZE, PROT_READ, MAP_SHARED | (known ? MAP_FIXED : 0), fd, 0);
+    char *mapped =
+        LIBC(mmap64)(known, MIRROR_SIZE, PROT_READ, MAP_SHARED | (known ? MAP_FIXED : 0), fd, 0);
     if (mapped == MAP_FAILED)
         return false;
     if (!atomic_compare_exchange_strong(&mirror, &known, mapped))
-        munmap(mapped, MIRROR_SIZE);
+        LIBC(munmap)(mapped, MIRROR_SIZE);
     return true;
 }
 
@@ -100,8 +102,8 @@ bool published_map_mirror(void)
     const int fd = root_open(MIRROR_PATH, O_NOFOLLOW);
     if (fd < 0)
         return false;
-    struct stat file;
-    const bool mapped = fstat(fd, &file) == 0 && trusted(&file) && map(fd);
+    struct stat64 file;
+    const bool mapped = libc_fstat(fd, &file) == 0 && trusted(&file) && map(fd);
     sys_close(fd);
     if (mapped)
         atomic_store(&mirror_identity, identity);

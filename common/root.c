@@ -1,5 +1,6 @@
 #include "common/root.h"
 
+#include "common/libc.h"
 #include "common/sys.h"
 
 #include <stdatomic.h>
@@ -20,7 +21,7 @@ bool root_has_changed(void)
 {
     struct stat64 root;
     const int saved = errno;
-    const bool examined = stat64("/", &root) == 0;
+    const bool examined = libc_stat("/", &root) == 0;
     errno = saved;
     if (!examined)
         return true;

@@ -17,7 +17,7 @@
 
 typedef long sys_function(long number, ...);
 
-/* libc's syscall(). The shim, which wraps that, has a definition of its own. */
+/* libc's own syscall(), past the shims' wrappers of it. */
 sys_function *sys_entry(void);
 
 #define SYS(name, ...) sys_entry()(SYS_##name, __VA_ARGS__)
@@ -67,16 +67,8 @@ static inline int sys_setsockopt(int fd, int level, int name, const void *value,
     return (int)SYS(setsockopt, fd, level, name, value, size);
 }
 
-/* Has the kernel read a word of each page, in a request to wake nobody. */
-static inline bool sys_can_read(const void *start, size_t size)
-{
-    const uintptr_t first = (uintptr_t)start / sizeof(uint32_t) * sizeof(uint32_t);
-    for (uintptr_t at = first; at < (uintptr_t)start + size;
-         at += SMALLEST_PAGE - at % SMALLEST_PAGE)
-        if (SYS(futex, at, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, at, 0) < 0 && errno == EFAULT)
-            return false;
-    return true;
-}
+/* Whether reading the memory would raise no signal. */
+bool sys_can_read(const void *start, size_t size);
 
 /* For less than a second. */
 static inline void sys_sleep(long microseconds)

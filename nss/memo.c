@@ -139,6 +139,7 @@ static struct memo *start(const struct question *question)
 
 struct memo *memo_ask(const struct question *question)
 {
+    process_read_environment();
     /* Without the shim, any lookup may be the last before the program changes its root. */
     if (!root_is_known() && process_may_act())
         root_has_changed();

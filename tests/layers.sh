@@ -17,6 +17,9 @@ faults() {
     grep -rnE '^# *include *["<](\.|(helper|shim)/)' nss || :
     grep -rnE '^# *include *["<](\.|(helper|nss)/)' shim || :
     grep -rnE '^# *include *["<](\.|(helper|nss|shim)/)' common || :
+    grep -rnE '^# *include *["<](shim/(resolver|run|socket)|common/socket)/' shim/base || :
+    grep -rnE '^# *include *["<](shim/(run|socket)|common/socket)/' \
+        shim/resolver shim/resolver_only.c common/*.[ch] || :
     grep -rnE '\<(clock_[a-z]+|time|say|complain)\(' helper/policy/*.c helper/wire helper/config || :
 }
 

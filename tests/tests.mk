@@ -7,8 +7,8 @@ VM_PACKAGES = mmdebstrap qemu-system-$(if $(filter arm64,$(ARCH)),arm,x86) cpio 
 DEMO_PACKAGES = $(BUILD_PACKAGES) mount util-linux iproute2 python3 curl
 DEMO_SERVERS = tayga bind9 nginx
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
-	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd $(DEB_PACKAGES) \
-	$(CLIENT_PACKAGES)
+	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd \
+	fakeroot libfaketime clang libclang-rt-dev $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 nftables \
@@ -134,8 +134,10 @@ UNIT_FLAGS = -DROOT=\\\".\\\"
 SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all -U_FORTIFY_SOURCE
 UNIT_TESTS = $(patsubst tests/unit/%.c,$(B)/%,$(wildcard tests/unit/test_*.c))
 
-check:
-	@+$(SUBMAKE) B=$(B)/check VARIANT_FLAGS="$(UNIT_FLAGS)" units
+check: libraries
+	@+$(SUBMAKE) B=$(B)/check VARIANT_FLAGS="$(UNIT_FLAGS)" units $(B)/check/load_library
+	@set -e; for library in $(LIBRARIES); do \
+		$(B)/check/load_library $$library tests/unit/exports/$${library##*/}.txt; done
 check-sanitized:
 	@+$(SUBMAKE) B=$(B)/sanitized VARIANT_FLAGS="$(UNIT_FLAGS) $(SANITIZE)" units
 
@@ -146,8 +148,11 @@ units: $(UNIT_TESTS)
 
 # The shim's entry points stay out, or they would stand in for libc's in the tests.
 $(B)/product.a: $(filter-out %/main.o,$(call objects,common nss helper)) \
-		$(patsubst %.c,$(B)/obj/%.o,$(shell grep -L EXPORT shim/*.c shim/*/*.c) shim/switch.c)
+		$(patsubst %.c,$(B)/obj/%.o,$(shell grep -rLE --include='*.c' 'EXPORT|wrap_syscall' shim/*/ \
+			--exclude=strings.c) shim/run/hosts_line.c)
 	rm -f $@ && $(AR) qcs $@ $^
+$(B)/load_library: $(B)/obj/tests/unit/load_library.o
+	$(CC) $(ALL_LDFLAGS) -o $@ $< -lcmocka -lelf
 $(B)/test_days: $(B)/obj/tests/unit/simulation.o
 $(B)/test_%: $(B)/obj/tests/unit/test_%.o $(B)/obj/tests/unit/support.o $(B)/product.a
 	$(CC) $(ALL_LDFLAGS) -o $@ $(filter %.o,$^) $(B)/product.a -lcmocka $(HELPER_LIBS)

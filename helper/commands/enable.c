@@ -4,6 +4,7 @@
 #include "helper/setup/edit.h"
 #include "helper/setup/hazards.h"
 #include "helper/setup/libraries.h"
+#include "helper/setup/mode.h"
 #include "helper/setup/nsswitch.h"
 #include "helper/setup/preload.h"
 #include "helper/setup/units.h"
@@ -15,10 +16,13 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+/* The entry that is being put in ld.so.preload, or taken out. */
+static struct text entry;
+
 static bool add_shim(struct bytes *text, struct fault *fault)
 {
     (void)fault;
-    preload_add(text, shim_entry().s);
+    preload_add(text, entry.s);
     return true;
 }
 
@@ -43,13 +47,13 @@ static enum exit_status check_module(void)
     return module_loads(&reason) ? edit_check(&hosts_edit) : refuse_library(MODULE_NAME, &reason);
 }
 
-static enum exit_status check_shim(void)
+static enum exit_status check_shim(const char *library)
 {
     struct text reason;
     struct hazards hazards;
-    const struct text entry = shim_entry();
+    entry = shim_entry(library);
     if (!shim_loads(entry.s, &reason))
-        return refuse_library(SHIM_NAME, &reason);
+        return refuse_library(library, &reason);
     hazards_find(entry.s, &hazards);
     FOR_EACH (hazard, hazards)
         complain("warning: %s. To avoid that, %s", hazard->problem.s, hazard->fix.s);
@@ -74,18 +78,33 @@ static enum exit_status undo(const struct edit *edit)
     return status;
 }
 
-static enum exit_status edit_files(bool hosts, bool preload)
+static enum exit_status unregister(void)
+{
+    preload_registered(&entry);
+    return undo(&preload_edit);
+}
+
+/* library is the shim to preload, or NULL for none. */
+static enum exit_status edit_files(bool hosts, const char *library)
 {
     enum exit_status status = edit_lock() ? EXIT_YES : EXIT_NO;
     if (status == EXIT_YES && hosts)
         status = check_module();
-    if (status == EXIT_YES && preload)
-        status = check_shim();
+    if (status == EXIT_YES && library)
+        status = check_shim(library);
     if (status == EXIT_YES && hosts)
         status = apply(&hosts_edit, "pref64", "first on the hosts line of");
     if (status == EXIT_YES)
-        status = preload ? apply(&preload_edit, "The shim", "in") : undo(&preload_edit);
+        status = library ? apply(&preload_edit, library, "in") : unregister();
     return status;
+}
+
+static enum sockets_mode parse_mode(const char *name)
+{
+    for (enum sockets_mode mode = 0; mode < SOCKETS_MODES; mode++)
+        if (strcmp(name, mode_names[mode]) == 0)
+            return mode;
+    usage_error("'%s' is not a mode", text_escape(name).s);
 }
 
 static void warn_of_authselect(void)
@@ -104,12 +123,22 @@ static void warn_of_authselect(void)
 
 int command_enable(int count, char **arguments)
 {
-    static const struct option options[] = {{"no-preload", no_argument, NULL, 'n'}, LAST_OPTIONS};
+    static const struct option options[] = {{"no-preload", no_argument, NULL, 'n'},
+                                            {"sockets", required_argument, NULL, 's'},
+                                            LAST_OPTIONS};
     bool preload = true;
-    while (next_option(count, arguments, ":h", options) != -1)
-        preload = false;
+    enum sockets_mode mode = SOCKETS_MODES;
+    for (int option; (option = next_option(count, arguments, ":h", options)) != -1;)
+        if (option == 'n')
+            preload = false;
+        else
+            mode = parse_mode(optarg);
     refuse_operands(count, arguments);
-    const enum exit_status status = edit_files(true, preload);
+    if (mode == SOCKETS_SHIM && !preload)
+        usage_error("--sockets=shim needs the preload that --no-preload forbids");
+    if (mode == SOCKETS_MODES)
+        mode = preload ? SOCKETS_SHIM : SOCKETS_NONE;
+    const enum exit_status status = edit_files(true, preload ? mode_library(mode) : NULL);
     if (status != EXIT_YES)
         return status;
     warn_of_authselect();
@@ -135,7 +164,7 @@ int command_disable(int count, char **arguments)
     if (!edit_lock())
         return EXIT_NO;
     /* This is the way out of trouble, so each step is tried whatever became of the last. */
-    const enum exit_status preload = undo(&preload_edit);
+    const enum exit_status preload = unregister();
     const enum exit_status hosts = undo(&hosts_edit);
     const bool image = units_are_for_an_image();
     const enum exit_status units = (!image && !systemd_runs()) || units_stop() ? EXIT_YES : EXIT_NO;
@@ -144,14 +173,25 @@ int command_disable(int count, char **arguments)
     return MAX(MAX(preload, hosts), units);
 }
 
-/* For the package that registers the shim, which must leave the hosts line and the units alone. */
+static enum exit_status update_entry(void)
+{
+    if (!preload_registered(&entry) || !shim_entry_is_outdated(entry.s))
+        return EXIT_YES;
+    entry = shim_entry(preload_library(entry.s));
+    return apply(&preload_edit, entry.s, "in");
+}
+
+/* For the packages' scripts, which must leave the hosts line and the units alone. */
 int command_preload(int count, char **arguments)
 {
-    if (count == 2 && strcmp(arguments[1], "add") == 0)
-        return edit_files(false, true);
-    if (count == 2 && strcmp(arguments[1], "remove") == 0)
-        return edit_lock() ? (int)undo(&preload_edit) : EXIT_NO;
-    usage_error("give add or remove");
+    const char *action = count == 2 ? arguments[1] : "";
+    if (strcmp(action, "add") == 0)
+        return edit_files(false, SHIM_NAME);
+    if (strcmp(action, "remove") == 0)
+        return edit_lock() ? (int)unregister() : EXIT_NO;
+    if (strcmp(action, "update") == 0)
+        return edit_lock() ? (int)update_entry() : EXIT_NO;
+    usage_error("give add, remove or update");
 }
 
 int command_self_test(int count, char **arguments)

@@ -2,6 +2,8 @@
 #include "helper/commands/commands.h"
 #include "helper/net/clat.h"
 #include "helper/policy/describe.h"
+#include "helper/setup/mode.h"
+#include "helper/setup/preload.h"
 #include "helper/store/overview.h"
 
 #include <jansson.h>
@@ -57,10 +59,13 @@ static void print_json(const struct overview *overview)
     json_t *prefixes = must(json_array());
     FOR_EACH (choice, overview->in_use)
         json_array_append_new(prefixes, json_choice(overview, choice));
-    json_t *all = must(json_pack("{so ss? so so}", "prefixes", prefixes, "reason",
+    struct text entry;
+    const bool preloads = preload_registered(&entry);
+    json_t *all = must(json_pack("{so ss? so so ss ss?}", "prefixes", prefixes, "reason",
                                  overview->in_use.count > 0 ? NULL : reason.s, "next_refresh_in",
                                  json_seconds(overview, state_next_discovery(&overview->state)),
-                                 "clat", json_clat(overview)));
+                                 "clat", json_clat(overview), "sockets", mode_names[mode_of_host()],
+                                 "preload", preloads ? preload_library(entry.s) : NULL));
     json_dumpf(all, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
     putchar('\n');
     json_decref(all);
@@ -100,6 +105,9 @@ static void print_text(const struct overview *overview)
         if (choice->status != CHOICE_IN_USE && choice->offer.expires > overview->now)
             print_choice(overview, choice);
     say("Global");
+    struct text entry;
+    field("Preloaded", preload_registered(&entry) ? preload_library(entry.s) : "nothing");
+    field("Sockets", mode_names[mode_of_host()]);
     for (size_t i = 0; i < cache->map_count; i++) {
         const struct mapping *map = &cache->maps[i];
         field("Map", text_format("%s/%u to %s", show_ipv4(map->range.address).s, map->range.length,

@@ -20,13 +20,17 @@ _pref64() {
                 words=$(compgen -c -- "$current")
             fi
             ;;
+        enable,--sockets | enable,=)
+            words="shim none"
+            current=${current#=}
+            ;;
         set,--interface) words=$(cd /sys/class/net && echo *) ;;
         *,--lifetime | *,--linger | *,--timeout | *,--prefix | *,-c) words= ;;
         set,*) words="--interface --lifetime --help" ;;
         status,* | doctor,*) words="--json --help" ;;
         wait,*) words="--timeout --help" ;;
         hooks,*) words="--withdraw --help" ;;
-        enable,*) words="--no-preload --help" ;;
+        enable,*) words="--sockets --no-preload --help" ;;
         refresh,*) words="--force --linger --help" ;;
         synth,* | extract,*) words="--prefix --help" ;;
         ping,*) words="-c --help" ;;

@@ -76,15 +76,11 @@ static void examine_hosts_line(void)
 
 static bool examine_shim(void)
 {
-    struct bytes text;
     struct text entry;
     struct text reason;
     if (!is_readable("shim", PRELOAD_PATH))
         return false;
-    file_read(PRELOAD_PATH, PRELOAD_MAX_SIZE, &text);
-    const bool registered = preload_find(&text, &entry);
-    bytes_free(&text);
-    if (!registered) {
+    if (!preload_registered(&entry)) {
         found_doubt("shim", ENABLE, "not in " PRELOAD_PATH ", so literals need 'pref64 run'");
         return false;
     }
@@ -95,6 +91,9 @@ static bool examine_shim(void)
     }
     struct hazards hazards;
     found_good("shim", "%s is in " PRELOAD_PATH, text_escape(entry.s).s);
+    if (shim_entry_is_outdated(entry.s))
+        found_doubt("shim", RUN("sudo pref64 preload update"),
+                    "another architecture's copy has come or gone since it was registered");
     hazards_find(text_escape(entry.s).s, &hazards);
     FOR_EACH (hazard, hazards)
         found_doubt("shim", hazard->fix.s, "%s", hazard->problem.s);

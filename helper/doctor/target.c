@@ -33,7 +33,7 @@ void try_target(struct host *host)
     target->visit = visit_by_new_process(target->host, target->port);
     target->is_literal = inet_aton(target->host, &(struct in_addr){0});
     const bool disabled = process_is_disabled();
-    setenv(DISABLE_VARIABLE, "1", 1);
+    setenv(DISABLE_VARIABLE, "1", 1); /* Each lookup of a program with one thread reads it. */
     target->error = getaddrinfo(target->host, NULL, &hints, &list);
     if (!disabled)
         unsetenv(DISABLE_VARIABLE);

@@ -1,5 +1,6 @@
 #include "helper/setup/hazards.h"
 
+#include "helper/setup/libraries.h"
 #include "helper/setup/preload.h"
 
 #include <glob.h>
@@ -42,7 +43,9 @@ static void check_loader(const char *entry, const char *loader, struct hazards *
     char path[PATH_MAX];
     if (!realpath(loader, path) || is_our_loader(path))
         return;
-    const char *variable = strstr(entry, "$LIB");
+    const char *library = preload_library(entry);
+    const struct text general = shim_entry_with_variable(library);
+    const char *variable = strstr(general.s, "$LIB");
     const char *lib = strstr(dirname(path), "/lib");
     if (!variable || !lib) {
         add(hazards,
@@ -51,7 +54,7 @@ static void check_loader(const char *entry, const char *loader, struct hazards *
         return;
     }
     const struct text copy =
-        text_format("%.*s%s/" SHIM_NAME, (int)(variable - entry), entry, lib + 1);
+        text_format("%.*s%s/%s", (int)(variable - general.s), general.s, lib + 1, library);
     if (access(copy.s, R_OK) != 0)
         add(hazards,
             text_format("32-bit programs will print a loader error: there is no %s", copy.s),

@@ -1,19 +1,30 @@
 #include "helper/setup/preload.h"
 
 #include "common/hosts_line.h"
+#include "helper/system/files.h"
 
 #include <string.h>
 
 /* The loader splits at these alone. It takes a CR as part of a name, and then fails to load it. */
 #define SEPARATORS " \t\n:"
 
-static bool names_shim(const char *entry, size_t length)
+static bool has_name(const char *entry, size_t length, const char *library)
 {
-    const size_t name = strlen(SHIM_NAME);
+    const size_t name = strlen(library);
     if (length > 0 && entry[length - 1] == '\r')
         length--;
-    return length >= name && memcmp(entry + length - name, SHIM_NAME, name) == 0 &&
+    return length >= name && memcmp(entry + length - name, library, name) == 0 &&
            (length == name || entry[length - name - 1] == '/');
+}
+
+static bool names_shim(const char *entry, size_t length)
+{
+    return has_name(entry, length, SHIM_NAME) || has_name(entry, length, RESOLVER_NAME);
+}
+
+const char *preload_library(const char *entry)
+{
+    return has_name(entry, strlen(entry), SHIM_NAME) ? SHIM_NAME : RESOLVER_NAME;
 }
 
 static bool find(const struct bytes *text, size_t at, struct span *entry)
@@ -37,6 +48,15 @@ bool preload_find(const struct bytes *text, struct text *entry)
         return false;
     *entry = text_format("%.*s", (int)(span.end - span.start), text->data + span.start);
     return true;
+}
+
+bool preload_registered(struct text *entry)
+{
+    struct bytes text;
+    file_read(PRELOAD_PATH, PRELOAD_MAX_SIZE, &text);
+    const bool registered = preload_find(&text, entry);
+    bytes_free(&text);
+    return registered;
 }
 
 void preload_remove(struct bytes *text)

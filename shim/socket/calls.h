@@ -6,7 +6,7 @@
 #undef _FILE_OFFSET_BITS
 #undef _TIME_BITS
 
-#include "shim/next.h"
+#include "shim/base/next.h"
 #include "shim/socket/gate.h"
 
 #include <errno.h>

@@ -3,7 +3,7 @@
 #include "common/socket/kernel.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
-#include "shim/next.h"
+#include "shim/base/next.h"
 #include "shim/socket/arguments.h"
 #include "shim/socket/carry.h"
 #include "shim/socket/gate.h"

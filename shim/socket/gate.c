@@ -1,6 +1,7 @@
 #include "shim/socket/gate.h"
 
 #include "common/clock.h"
+#include "common/libc.h"
 #include "common/process.h"
 #include "common/sys.h"
 
@@ -18,7 +19,7 @@ bool gate_await(const struct record *record)
     const int saved = errno;
     bool waited = false;
     while (atomic_load(&record->closed_off) && !process_is_filtered() &&
-           atomic_load(&lock) == getpid()) {
+           atomic_load(&lock) == LIBC(getpid)()) {
         sys_sleep(NAP_MICROSECONDS);
         waited = true;
     }
@@ -34,7 +35,7 @@ uint32_t gate_count_in_slowly(struct record *record, enum activity activity)
         const uint32_t wakings = atomic_load(&gate_wakings);
         atomic_fetch_add(&record->threads[activity], 1);
         /* Without our lock, it was closed in the process that we were forked from. */
-        if (process_is_filtered() || atomic_load(&lock) != getpid() ||
+        if (process_is_filtered() || atomic_load(&lock) != LIBC(getpid)() ||
             !atomic_load(&record->closed_off))
             return wakings;
     }
@@ -50,7 +51,7 @@ void gate_forget_threads(void)
 
 void gate_lock(void)
 {
-    const pid_t self = getpid();
+    const pid_t self = LIBC(getpid)();
     while (atomic_exchange(&lock, self) == self)
         sys_sleep(NAP_MICROSECONDS);
 }

@@ -1,5 +1,6 @@
 #include "shim/socket/holders.h"
 
+#include "common/libc.h"
 #include "common/sys.h"
 #include "shim/socket/gate.h"
 
@@ -8,7 +9,7 @@
 static uint64_t inode_of(int fd)
 {
     struct stat64 file;
-    return fstat64(fd, &file) == 0 && S_ISSOCK(file.st_mode) ? file.st_ino : 0;
+    return libc_fstat(fd, &file) == 0 && S_ISSOCK(file.st_mode) ? file.st_ino : 0;
 }
 
 static bool includes(const struct holders *holders, int fd)

@@ -6,7 +6,7 @@
 #include "common/socket/kernel.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
-#include "shim/switch.h"
+#include "shim/base/switch.h"
 
 #include <stdatomic.h>
 

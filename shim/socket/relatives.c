@@ -2,6 +2,7 @@
 
 #include "common/buffer.h"
 #include "common/clock.h"
+#include "common/libc.h"
 #include "common/process.h"
 #include "common/socket/kernel.h"
 #include "common/socket/proc.h"
@@ -83,7 +84,7 @@ bool relatives_expect(void)
 {
     const bool any = mark_inherited();
     if (any)
-        enrol(getpid());
+        enrol(LIBC(getpid)());
     return any;
 }
 
@@ -103,7 +104,7 @@ static void note_uses(struct member *member, uint32_t slots)
 void relatives_before_exec(pid_t process)
 {
     if (mark_inherited())
-        note_uses(enrol(process ? process : getpid()), UINT32_MAX);
+        note_uses(enrol(process ? process : LIBC(getpid)()), UINT32_MAX);
 }
 
 void relatives_after_popen(void)
@@ -117,7 +118,7 @@ void relatives_after_popen(void)
 void relatives_declare(struct record *record)
 {
     if (!process_is_filtered())
-        note_uses(enrol(getpid()), 1U << record->id % SOCKET_SLOTS);
+        note_uses(enrol(LIBC(getpid)()), 1U << record->id % SOCKET_SLOTS);
     record_set(record, DECLARED);
 }
 
@@ -133,7 +134,7 @@ enum sharing relatives_sharing(const struct holders *holders, bool has_port)
         sys_sleep(1000);
     const uint32_t slot = 1U << id % SOCKET_SLOTS;
     const bool in_common = (holders->flags & IN_COMMON) || (has_port && (family->ever_used & slot));
-    const pid_t own = getpid();
+    const pid_t own = LIBC(getpid)();
     for (size_t i = 0; i < MAX_RELATIVES; i++) {
         const pid_t process = family->members[i].process;
         if ((in_common || (family->members[i].uses & slot)) && process != own &&

@@ -1,5 +1,6 @@
 #include "shim/socket/replace.h"
 
+#include "common/libc.h"
 #include "common/socket/kernel.h"
 #include "common/socket/prefixes.h"
 #include "common/sys.h"
@@ -142,16 +143,16 @@ enum replacement replace_socket(int fd, struct record *record, const struct sock
 {
     struct job job = {.old = fd, .peer = peer, .udp = record_has(record, IS_UDP)};
     /* No handler may find the socket half replaced. Blocking SIGSYS would make a sandbox fatal. */
-    sigset_t blocked;
+    sigset_t blocked = {0};
     sigset_t before;
-    sigfillset(&blocked);
-    sigdelset(&blocked, SIGSYS);
-    if (pthread_sigmask(SIG_BLOCK, &blocked, &before) != 0)
+    LIBC(sigfillset)(&blocked);
+    LIBC(sigdelset)(&blocked, SIGSYS);
+    if (LIBC(pthread_sigmask)(SIG_BLOCK, &blocked, &before) != 0)
         return REPLACE_REFUSED;
     gate_lock();
     const bool replaced = holders_seize(fd, record, &job.holders) && replace_seized(&job);
     holders_release(&job.holders);
     gate_unlock();
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    LIBC(pthread_sigmask)(SIG_SETMASK, &before, NULL);
     return !replaced ? REPLACE_REFUSED : job.connecting ? REPLACE_CONNECTING : REPLACE_DONE;
 }

@@ -34,11 +34,12 @@ class Bench:
     def __init__(self, net):
         self.net, self.client = net, net.client
 
-    def setup(self, *settings, resolver=PLAIN, preload=None):
+    def setup(self, *settings, resolver=PLAIN, preload=None, sockets="shim"):
         """A state of the client's files: with pref64 and these settings, or with none stock."""
         self.client.pref64("disable")
+        self.client.path("/etc/ld.so.preload").unlink(missing_ok=True)
         self.client.resolver(resolver)
-        self.client.switch_on(*settings or ["enabled = no"])
+        self.client.switch_on(*settings or ["enabled = no"], sockets=sockets)
         if not settings:
             self.client.pref64("disable")
             self.client.write("/etc/ld.so.preload", preload or "")
@@ -136,13 +137,18 @@ def start_sink(net):
     net.client.sh("echo 0 >/proc/sys/net/ipv4/tcp_max_tw_buckets")  # Or the ports would run out.
 
 
+@one_core()
+def start(bench):
+    bench.client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
+    empty = bench.setup(preload="/usr/lib/empty.so\n")
+    for name, mode, bound in (("resolver", "none", 1.02), ("whole", "shim", 1.05)):
+        bench.compare(f"Starting /bin/true with the {name} shim / an empty preloaded library",
+                      bound, (bench.setup(FIXED, sockets=mode), "start", 50), (empty, "start", 50))
+
+
 def sockets(bench):
     net, client = bench.net, bench.client
     stock, on = bench.setup(), bench.setup(FIXED)
-    client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
-    with one_core():
-        bench.compare("Starting /bin/true / an empty preloaded library", 1.05, (on, "start", 50),
-                      (bench.setup(preload="/usr/lib/empty.so"), "start", 50))
     start_sink(net)
     bench.compare("CPU time of sendto, carried and unconnected / native IPv6", 1.2,
                   (on, "sendto", 5000, WEB), (on, "sendto", 5000, WEB6))
@@ -191,7 +197,8 @@ def network_manager(_):
 def dirty_kib(library, size):
     """Of the library's whole address range, once lookups and sockets have been used."""
     libc.addresses("v4.test", socket.AF_INET6), libc.addresses("192.0.2.1")
-    socket.socket(type=socket.SOCK_DGRAM).sendto(b"", ("192.0.2.1", 9))
+    if "resolver" not in library:
+        socket.socket(type=socket.SOCK_DGRAM).sendto(b"", ("192.0.2.1", 9))
     start = next(int(line.split("-")[0], 16) for line in open("/proc/self/maps") if library in line)
     page = os.sysconf("SC_PAGESIZE")
     entries = os.pread(os.open("/proc/self/pagemap", os.O_RDONLY), -(-size // page) * 8,
@@ -207,8 +214,8 @@ def footprint(bench):
     calls = [len(client.run("strace", PROGRAMS / "measure", *lookup(count, V)).stderr.splitlines())
              for count in (1, 1000001)]
     print(f"\nSystem calls in a million literal lookups with no prefix: {calls[1] - calls[0]}")
-    bench.restore(bench.setup(FIXED))
     for library in client.sh("echo /usr/lib/*/lib*pref64*").stdout.split():
+        bench.setup(FIXED, sockets="none" if "resolver" in library else "shim")
         last = re.findall(r"LOAD .*", client.run("readelf", "-lW", library).stdout)[-1].split()
         dirty = client.call(dirty_kib, library, int(last[2], 16) + int(last[5], 16))
         client.run("strip", "-o", "stripped", library)
@@ -279,8 +286,8 @@ def main():
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
-        for part in (lookups, scaling, sockets, supervised, network_manager, footprint, watch,
-                     busy_host, wrapped_calls):
+        for part in (lookups, scaling, start, sockets, supervised, network_manager, footprint,
+                     watch, busy_host, wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)
 

@@ -1,5 +1,5 @@
 /* The shim's rewriting of DNS replies. The input is a reply for A, and then one for AAAA. */
-#include "shim/dns/rewrite.h"
+#include "shim/resolver/dns/rewrite.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>

@@ -72,10 +72,10 @@ class Client(Host):
     def resolver(self, *servers, extra=""):
         self.write("/etc/resolv.conf", "".join(f"nameserver {s}\n" for s in servers) + extra)
 
-    def switch_on(self, *lines):
-        """Enables pref64 with these settings, or with the lab's prefix."""
+    def switch_on(self, *lines, sockets="shim"):
+        """Enables pref64 with these settings, or with the lab's prefix. None is no --sockets."""
         self.configure(*(lines or [f"prefix = {PREFIX}"]))
-        self.pref64("enable")
+        self.pref64("enable", *[f"--sockets={sockets}"] * bool(sockets))
         self.pref64("refresh")
 
     def watch(self):

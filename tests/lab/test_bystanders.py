@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from bystanders import BYSTANDERS
 from host import BUILD, wait_for
-from network import PREFIX, ROUTER
+from network import ROUTER
 
 # No daemon may set the machine's clock, and none outlives its run.
 CONTAINED = ["setpriv", "--bounding-set=-sys_time",
@@ -68,12 +68,17 @@ def prepare(net, name):
 def test_a_bystander_works_as_before(net, client, name):
     bystander = prepare(net, name)
     exercise(client, bystander, bystander.alone, "without pref64")
-    client.switch_on("sources = set")
-    exercise(client, bystander, bystander.alone, "with no prefix")
-    client.switch_on(f"prefix = {PREFIX}")
-    exercise(client, bystander, bystander.alone + bystander.gains, "with a prefix alone")
+    for mode in ("none", "shim"):
+        client.switch_on("sources = set", sockets=mode)
+        exercise(client, bystander, bystander.alone, f"with no prefix, sockets={mode}")
+    client.switch_on(sockets="none")
+    exercise(client, bystander, bystander.alone, "with a prefix and the resolver shim")
+    client.switch_on(sockets="shim")
+    exercise(client, bystander, bystander.alone + bystander.gains, "with a prefix and the shim")
     net.give_ipv4()
-    exercise(client, bystander, bystander.hosts, "with a prefix and IPv4")
+    for mode in ("none", "shim"):
+        client.switch_on(sockets=mode)
+        exercise(client, bystander, bystander.hosts, f"with a prefix and IPv4, sockets={mode}")
 
 
 def test_chronyds_filter_allows_all_that_the_module_does_without_the_shim(net, client):

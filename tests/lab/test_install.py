@@ -51,6 +51,7 @@ def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
     does_the_main_job(bare)
     assert "/run/pref64/cache r" in client.read("/etc/apparmor.d/abstractions/nameservice.d/pref64")
     assert client.sh("find /usr/lib/*/libnss_pref64* -size +65535c").stdout == ""
+    assert client.sh("find /usr/lib/*/libpref64-resolver.so -size +44000c").stdout == ""
     installed = files(client)
     assert installed[0].endswith("hosts:   pref64 [!UNAVAIL=return] files dns\n")
     dpkg(client, "-i *.deb")
@@ -89,12 +90,27 @@ def test_removal_in_any_order_leaves_both_files_as_they_were(bare, order):
     assert client.sh("find /etc /run /var/lib/pref64* -name '*pref64*' || true").stdout == ""
 
 
-def test_removing_the_libraries_takes_out_what_enable_put_in(bare):
+def test_the_entry_follows_a_second_architectures_package(bare):
+    client = bare.client
+    dpkg(client, "-i *.deb")
+    plain = files(client)
+    client.sh("""dpkg --add-architecture hppa; dpkg-deb -R libnss*.deb tree; cd tree
+                 sed -i '/^Depends/d; s/^Architecture: .*/Architecture: hppa/' DEBIAN/control
+                 mv usr/lib/* usr/lib/hppa-linux-gnu; rm DEBIAN/md5sums; cd ..
+                 dpkg-deb -Znone -b tree second.pkg""")
+    dpkg(client, "-i second.pkg")
+    assert "$" not in plain[1] and files(client)[1].startswith("/usr/$LIB/libpref64-")
+    dpkg(client, "-r libnss-pref64:hppa")
+    assert files(client) == plain
+
+
+@pytest.mark.parametrize("mode", ["shim", "none"])
+def test_removing_the_libraries_takes_out_what_enable_put_in(bare, mode):
     client = bare.client
     before = files(client)
     dpkg(client, "-i pref64_*.deb libnss*.deb")
     assert files(client)[1] is None
-    client.pref64("enable")
+    client.pref64("enable", f"--sockets={mode}")
     dpkg(client, "-r libnss-pref64")
     assert files(client) == before
 

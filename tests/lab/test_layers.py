@@ -14,7 +14,11 @@ from host import SOURCE
     ("helper/util/list.h", '#include "../config/config.h"', False),
     ("helper/policy/due.c", "uint64_t now(void) { return clock_now(); }", False),
     ("helper/loose.c", "", False),
-    ("common/rule.c", '#include "shim/next.h"', False),
+    ("common/rule.c", '#include "shim/base/next.h"', False),
+    ("shim/socket/send.c", '#include "shim/resolver/literal.h"', True),
+    ("shim/resolver/dns/calls.c", '#include "shim/socket/policy.h"', False),
+    ("shim/resolver/literal.h", '#include "common/socket/choice.h"', False),
+    ("shim/base/switch.c", '#include "shim/socket/record.h"', False),
 ])
 def test_only_what_goes_downwards_passes(tmp_path, path, line, allowed):
     for folder in ("common", "nss", "shim", "helper"):

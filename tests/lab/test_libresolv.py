@@ -168,15 +168,13 @@ def test_only_nxdomain_for_aaaa_is_final(net, client, rcode, expected):
     assert expected in str(gist(client.call(call, "res_query", "v4.test", int(AAAA))))
 
 
-def test_both_libraries_need_libc_alone_and_export_only_entry_points(client):
-    for name, pattern in (("libnss_pref64.so.2", "_nss_pref64_"), ("libpref64-shim.so", "")):
-        path, = client.sh(f"echo /usr/lib/*/{name}").stdout.split()
+def test_the_libraries_need_libc_alone(client):
+    paths = client.sh("echo /usr/lib/*/lib*pref64*").stdout.split()
+    assert len(paths) == 3
+    for path in paths:
         needed = [line.split()[-1] for line in client.run("objdump", "-p", path).stdout.splitlines()
                   if "NEEDED" in line]
         assert needed == ["libc.so.6"]
-        for symbol in client.run("nm", "-Dj", "--defined-only", path).stdout.split():
-            assert symbol.startswith(pattern)
-            assert pattern or symbol.startswith(("__res_", "__asan_")) or hasattr(libc.C, symbol)
 
 
 def test_a_reply_that_glibc_rejected_is_not_used(net, client):

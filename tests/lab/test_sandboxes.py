@@ -197,7 +197,7 @@ def test_the_module_alone_takes_no_prefix_from_a_jail(client, planted):
     program = Program(client)
     assert set(program(look_up_ipv4)) == {"127.0.0.1"}
     program(enter, planted)
-    assert program(look, "v4.test") == ["EAI_NONAME"]
+    assert program(look, "v4.test") == ["EAI_AGAIN"]  # No resolver runs.
 
 
 def test_a_program_without_descriptors_follows_the_prefix(net, client):

@@ -10,7 +10,7 @@ OLD, NEW = BUILD / "releases/bullseye", BUILD / "releases/trixie"
 
 
 def libraries(client):
-    return client.sh("echo /usr/lib/*/libnss_pref64.* /usr/lib/*/libpref64-shim.*").stdout.split()
+    return client.sh("echo /usr/lib/*/libnss_pref64.* /usr/lib/*/libpref64-*").stdout.split()
 
 
 def under(release):
@@ -64,7 +64,7 @@ def test_the_libraries_ask_nothing_of_libc_that_2_17_lacks(client):
     present = client.sh("nm -Dj --defined-only /lib/*/libc.so.6 /lib/*/ld-linux*").stdout
     present = set(re.findall(r"^\w+", present, re.M))
     for library in libraries(client):
-        assert "GLIBC" not in client.run("readelf", "-V", library).stdout
+        assert "Version needs" not in client.run("readelf", "-V", library).stdout
         wanted = re.findall(r"(\w) (\w+)", client.run("nm", "-Du", library).stdout)
         assert ("U", "__errno_location") in wanted
         assert [name for binding, name in wanted

@@ -1,4 +1,4 @@
-#include "shim/dns/rewrite.h"
+#include "shim/resolver/dns/rewrite.h"
 
 #include <limits.h>
 #include <resolv.h>

@@ -3,13 +3,15 @@
  * open anything, and the only sign that a seccomp filter is the program's own: those of systemd and
  * of containers, which allow whole groups of calls, are in place before it starts.
  */
-#include "shim/confinement.h"
+#include "shim/base/confinement.h"
 
 #include "common/confinement.h"
+#include "common/libc.h"
 #include "common/process.h"
 #include "common/root.h"
-#include "shim/next.h"
-#include "shim/switch.h"
+#include "shim/base/library.h"
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -26,7 +28,8 @@ static bool libc_is_usable(void)
 {
     clockid_t clock;
     struct timespec time;
-    return pthread_getcpuclockid(pthread_self(), &clock) == 0 && clock_gettime(clock, &time) == 0;
+    return LIBC(pthread_getcpuclockid)(LIBC(pthread_self)(), &clock) == 0 &&
+           libc_clock_gettime(clock, &time) == 0;
 }
 
 /*
@@ -37,8 +40,11 @@ static confine_function *load_module(void)
 {
     static confine_function *_Atomic known;
     if (!atomic_load(&known) && libc_is_usable()) {
-        if (!root_has_changed() && switch_is_on() && !dlopen(MODULE_NAME, RTLD_NOW))
-            dlerror();
+        if (!root_has_changed() && switch_is_on()) {
+            const void *module = dlopen(MODULE_NAME, RTLD_NOW);
+            if (!module)
+                dlerror();
+        } /* cppcheck-suppress resourceLeak ; the module stays loaded */
         atomic_store(&known, next_find_anywhere(CONFINE_SYMBOL));
     }
     return atomic_load(&known);
@@ -55,7 +61,7 @@ static void prepare_for(enum confinement how)
     if (how == CONFINE_CALLS) {
         process_note_filter();
     } else {
-        switch_prepare_lookup();
+        library_lend_hosts_line();
         snapshot_prepare_for_jail(switch_is_on);
     }
     errno = saved;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/rule.h"
-#include "shim/dns/message.h"
+#include "shim/resolver/dns/message.h"
 
 /* Whether the A records are worth asking for, given the reply for AAAA, if any. */
 bool rewrite_wants_a(const struct cache *cache, const struct message *aaaa);

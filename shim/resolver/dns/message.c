@@ -1,4 +1,4 @@
-#include "shim/dns/message.h"
+#include "shim/resolver/dns/message.h"
 
 #include <resolv.h>
 #include <string.h>

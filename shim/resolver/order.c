@@ -1,4 +1,4 @@
-#include "shim/order.h"
+#include "shim/resolver/order.h"
 
 #include "common/rule.h"
 

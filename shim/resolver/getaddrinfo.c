@@ -1,12 +1,12 @@
-/* The getaddrinfo and getnameinfo entry points. */
+/* The getaddrinfo entry point. */
 #include "common/process.h"
 #include "common/rule.h"
-#include "shim/literal.h"
-#include "shim/next.h"
-#include "shim/order.h"
+#include "shim/base/library.h"
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
 #include "shim/pref64.h"
-#include "shim/socket/policy.h"
-#include "shim/switch.h"
+#include "shim/resolver/literal.h"
+#include "shim/resolver/order.h"
 
 #include <errno.h>
 
@@ -44,50 +44,13 @@ static bool has_choice(const struct addrinfo *list)
     return any_ipv6 && list->ai_next;
 }
 
-/* Whether AI_ADDRCONFIG has refused AF_INET, on a host whose sockets are carried. */
-static bool was_refused_ipv4(const char *name, const struct addrinfo *hints)
-{
-    return name && hints && hints->ai_family == AF_INET &&
-           (hints->ai_flags & (AI_ADDRCONFIG | AI_PASSIVE | AI_NUMERICHOST)) == AI_ADDRCONFIG &&
-           policy_mode() != MODE_IDLE && literal_configured_family() == AF_INET6;
-}
-
-/* Asks again without it, and gives the addresses that would be carried. */
-static bool find_carried(const char *name, const char *service, const struct addrinfo *hints,
-                         struct addrinfo **result)
-{
-    struct addrinfo plain = *hints;
-    struct addrinfo *list = NULL;
-    struct prefix prefix;
-    plain.ai_flags &= ~AI_ADDRCONFIG;
-    if (NEXT(getaddrinfo)(name, service, &plain, &list) != 0)
-        return false;
-    for (struct addrinfo **at = &list, *node; (node = *at);) {
-        node->ai_flags = hints->ai_flags;
-        if (policy_choose(((struct sockaddr_in *)node->ai_addr)->sin_addr, REFUSED, 0, &prefix)) {
-            at = &node->ai_next;
-            continue;
-        }
-        *at = node->ai_next;
-        if (*at && node->ai_canonname) {
-            (*at)->ai_canonname = node->ai_canonname;
-            node->ai_canonname = NULL;
-        }
-        node->ai_next = NULL;
-        freeaddrinfo(node);
-    }
-    if (list)
-        *result = list;
-    return list != NULL;
-}
-
 static int look_up(const char *name, const char *service, const struct addrinfo *hints,
                    int our_hints, struct addrinfo **result)
 {
     const bool literal = literal_getaddrinfo(name, service, hints, result);
     const int error = literal ? 0 : NEXT(getaddrinfo)(name, service, hints, result);
-    if (error == EAI_NONAME && was_refused_ipv4(name, hints))
-        return find_carried(name, service, hints, result) ? 0 : error;
+    if (error == EAI_NONAME)
+        return library_find_carried(name, service, hints, result) ? 0 : error;
     if (error == 0 && (our_hints || (!literal && has_choice(*result))))
         arrange(result, our_hints);
     return error;
@@ -108,11 +71,4 @@ EXPORT int getaddrinfo(const char *name, const char *service, const struct addri
     for (struct addrinfo *node = error ? NULL : *result; node; node = node->ai_next)
         node->ai_flags |= our_hints;
     return error;
-}
-
-EXPORT int getnameinfo(const struct sockaddr *address, socklen_t size, char *host,
-                       socklen_t host_size, char *service, socklen_t service_size, int flags)
-{
-    switch_prepare_lookup();
-    return NEXT(getnameinfo)(address, size, host, host_size, service, service_size, flags);
 }

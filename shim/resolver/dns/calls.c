@@ -1,7 +1,7 @@
 /* The libresolv entry points. res_send() is left alone: its callers want the raw reply. */
 #include "common/process.h"
-#include "shim/dns/resolve.h"
-#include "shim/next.h"
+#include "shim/base/next.h"
+#include "shim/resolver/dns/resolve.h"
 
 #include <netdb.h>
 #include <stdio.h>

@@ -1,9 +1,10 @@
-#include "shim/dns/resolve.h"
+#include "shim/resolver/dns/resolve.h"
 
 #include "common/cleanup.h"
-#include "shim/dns/rewrite.h"
-#include "shim/next.h"
-#include "shim/switch.h"
+#include "common/process.h"
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
+#include "shim/resolver/dns/rewrite.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -221,6 +222,7 @@ static enum task find_task(const struct request *request, struct in_addr *v4)
     struct snapshot snapshot;
     struct in6_addr address;
     enum task task = TASK_NONE;
+    process_read_environment();
     if (request->class != ns_c_in || !request->name || request->size < NS_HFIXEDSZ ||
         !switch_snapshot(&snapshot))
         return task;

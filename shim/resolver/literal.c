@@ -1,9 +1,9 @@
-#include "shim/literal.h"
+#include "shim/resolver/literal.h"
 
 #include "common/clock.h"
 #include "common/rule.h"
-#include "shim/next.h"
-#include "shim/switch.h"
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
 
 #include <errno.h>
 #include <string.h>
@@ -12,6 +12,12 @@ static int real_getaddrinfo(const char *name, const char *service, const struct 
                             struct addrinfo **result)
 {
     return NEXT(getaddrinfo)(name, service, hints, result);
+}
+
+/* A library before us may free only the lists that it has seen. */
+static void real_freeaddrinfo(struct addrinfo *list)
+{
+    NEXT(freeaddrinfo)(list);
 }
 
 /* With AI_IDN, digits of other scripts may map to ASCII ones. */
@@ -30,7 +36,7 @@ static bool parse(const char *name, int flags, struct in_addr *v4)
     if (strchr(name, ':') || real_getaddrinfo(name, NULL, &hints, &list) != 0)
         return false;
     *v4 = ((const struct sockaddr_in *)list->ai_addr)->sin_addr;
-    freeaddrinfo(list);
+    real_freeaddrinfo(list);
     return true;
 }
 
@@ -57,7 +63,7 @@ static bool addrconfig_allows(const char *address)
     struct addrinfo *list = NULL;
     if (real_getaddrinfo(address, NULL, &hints, &list) != 0)
         return false;
-    freeaddrinfo(list);
+    real_freeaddrinfo(list);
     return true;
 }
 
@@ -136,6 +142,6 @@ bool literal_getaddrinfo(const char *name, const char *service, const struct add
     if (built)
         *result = list.head;
     else if (list.head)
-        freeaddrinfo(list.head);
+        real_freeaddrinfo(list.head);
     return built;
 }

@@ -2,9 +2,9 @@
  * getaddrinfo_a, whose threads call getaddrinfo inside libc. A literal needs no thread, so it is
  * answered at once, and glibc gets the rest of the list and gives the notice.
  */
-#include "shim/literal.h"
-#include "shim/next.h"
-#include "shim/switch.h"
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
+#include "shim/resolver/literal.h"
 
 /* In a spare field of a request that we have answered, until gai_suspend has told of it. */
 #define NEWS 0x70363461

@@ -1,18 +1,6 @@
-/*
- * dlsym(RTLD_NEXT) takes the loader's lock, may free memory and clears dlerror(), none of which a
- * connect() in a signal handler may do, and the shim has no constructor to call it from. So this
- * reads the symbol tables itself. It needs no lock: the search ends at libc, and objects that were
- * loaded at start-up never change or go.
- */
-#include "shim/next.h"
+#include "common/symbols.h"
 
-#include <dlfcn.h>
-#include <errno.h>
-#include <link.h>
-#include <string.h>
-
-#pragma weak _r_debug /* In the loader, which the shim does not name. */
-#pragma weak dlsym
+#pragma weak _r_debug /* In the loader, which the libraries do not name. */
 
 #define HIDDEN_VERSION 0x8000
 
@@ -40,11 +28,20 @@ struct symbols {
     const ElfW(Half) *versions;
 };
 
+/* Not strcmp(), which another preloaded library may have replaced. */
+static bool equal(const char *a, const char *b)
+{
+    for (; *a == *b; a++, b++)
+        if (*a == '\0')
+            return true;
+    return false;
+}
+
 static bool defines(const struct symbols *symbols, size_t index, const char *name)
 {
     return symbols->entries[index].st_shndx != SHN_UNDEF &&
            !(symbols->versions && (symbols->versions[index] & HIDDEN_VERSION)) &&
-           strcmp(symbols->strings + symbols->entries[index].st_name, name) == 0;
+           equal(symbols->strings + symbols->entries[index].st_name, name);
 }
 
 static const ElfW(Sym) *find_by_hash(const struct symbols *symbols, const struct gnu_hash *table,
@@ -86,50 +83,15 @@ static const ElfW(Sym) *find_symbol(const struct link_map *object, const char *n
                  : find_in_turn(&symbols, old_table ? old_table[1] : 0, name);
 }
 
-/* NULL if there is none, or if only the loader can tell. */
-static void *find_after_shim(const char *name)
+const struct link_map *symbols_first_object(void)
 {
-    const struct link_map *object = &_r_debug ? _r_debug.r_map : NULL;
-    while (object && object->l_ld != _DYNAMIC)
-        object = object->l_next;
-    while (object && (object = object->l_next)) {
-        const ElfW(Sym) *symbol = find_symbol(object, name);
-        if (symbol)
-            return ELF32_ST_TYPE(symbol->st_info) == STT_FUNC
-                       ? (void *)(object->l_addr + symbol->st_value)
-                       : NULL;
-    }
-    return NULL;
+    return &_r_debug ? _r_debug.r_map : NULL;
 }
 
-void *next_find(void *_Atomic *slot, const char *name)
+bool symbols_find(const struct link_map *object, const char *name, void **function)
 {
-    const int saved = errno;
-    void *found = find_after_shim(name);
-    if (!found && &dlsym)
-        found = dlsym(RTLD_NEXT, name);
-    atomic_store_explicit(slot, found, memory_order_relaxed);
-    errno = saved;
-    return found;
-}
-
-struct request {
-    const char *name;
-    void *found;
-};
-
-static int find_while_locked(struct dl_phdr_info *info, size_t size, void *data)
-{
-    struct request *request = data;
-    (void)info;
-    (void)size;
-    request->found = find_after_shim(request->name);
-    return 1;
-}
-
-void *next_find_anywhere(const char *name)
-{
-    struct request request = {name, NULL};
-    dl_iterate_phdr(find_while_locked, &request);
-    return request.found;
+    const ElfW(Sym) *symbol = find_symbol(object, name);
+    const bool plain = symbol && ELF32_ST_TYPE(symbol->st_info) == STT_FUNC;
+    *function = plain ? (void *)(object->l_addr + symbol->st_value) : NULL;
+    return symbol != NULL;
 }

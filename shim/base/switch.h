@@ -12,5 +12,5 @@ static inline bool switch_snapshot(struct snapshot *snapshot)
     return snapshot_take(snapshot, switch_is_on);
 }
 
-/* Under `pref64 run`, puts the module on this process's hosts line. Call it before a lookup. */
+/* Call it before a lookup. */
 void switch_prepare_lookup(void);

@@ -1,7 +1,7 @@
-/* The gethostbyname2 and gethostbyaddr entry points. */
-#include "shim/literal.h"
-#include "shim/next.h"
-#include "shim/switch.h"
+/* The gethostbyname2 entry points. */
+#include "shim/base/next.h"
+#include "shim/base/switch.h"
+#include "shim/resolver/literal.h"
 
 #include <errno.h>
 #include <stdalign.h>
@@ -75,17 +75,4 @@ EXPORT struct hostent *gethostbyname2(const char *name, int family)
         pack(name, &literal, &host, buffer, size))
         return &host;
     return NEXT(gethostbyname2)(name, family);
-}
-
-EXPORT int gethostbyaddr_r(const void *address, socklen_t length, int family, struct hostent *host,
-                           char *buffer, size_t size, struct hostent **result, int *h_error)
-{
-    switch_prepare_lookup();
-    return NEXT(gethostbyaddr_r)(address, length, family, host, buffer, size, result, h_error);
-}
-
-EXPORT struct hostent *gethostbyaddr(const void *address, socklen_t length, int family)
-{
-    switch_prepare_lookup();
-    return NEXT(gethostbyaddr)(address, length, family);
 }

@@ -1,18 +1,14 @@
 /* syscall(), by which programs make calls that libc wraps too, or once did not. */
 #include "common/sys.h"
-#include "shim/confinement.h"
-#include "shim/next.h"
+#include "shim/base/confinement.h"
+#include "shim/base/next.h"
 #include "shim/socket/record.h"
 
-/* The shim's own system calls go past this file. */
-sys_function *sys_entry(void)
-{
-    return NEXT_AS(sys_function, "syscall");
-}
+#define NEXT_SYSCALL NEXT_AS(sys_function, "syscall")
 
 static __attribute__((noinline)) long make_unrecorded_socket(long domain, long type, long protocol)
 {
-    const long fd = SYS(socket, domain, type, protocol);
+    const long fd = NEXT_SYSCALL(SYS_socket, domain, type, protocol);
     record_forget((int)fd);
     return fd;
 }
@@ -41,10 +37,6 @@ static __attribute__((noinline)) long forward(long number, long a, long b, long 
     return result;
 }
 
-/* libc declares it with "...", and like us reads all the arguments that there may be. */
-EXPORT long wrap_syscall(long number, long a, long b, long c, long d, long e,
-                         long f) __asm__("syscall");
-
 long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
     confinement_watch_syscall(number, a, b, c);
@@ -52,5 +44,5 @@ long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
         return make_unrecorded_socket(a, b, c);
     if (is_for_a_recorded_socket(number, a, c) && !forwarding)
         return forward(number, a, b, c, d, e);
-    return sys_entry()(number, a, b, c, d, e, f);
+    return NEXT_SYSCALL(number, a, b, c, d, e, f);
 }
