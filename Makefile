@@ -1,4 +1,4 @@
-VERSION = 0.2.0
+VERSION = 0.3.0
 
 prefix = /usr/local
 bindir = $(prefix)/bin
@@ -8,6 +8,7 @@ datadir = $(prefix)/share
 mandir = $(datadir)/man
 docdir = $(datadir)/doc/pref64
 unitdir = $(prefix)/lib/systemd/system
+networkdir = $(prefix)/lib/systemd/network
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
@@ -25,7 +26,12 @@ LIBRARY_LDFLAGS = -shared -nostartfiles \
 	-Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code,-Bsymbolic-functions
 # A thread may be cancelled inside any call that the shim wraps. common/weak.h explains -fno-lto.
 SHIM_CFLAGS = -fno-plt -funwind-tables -fno-lto
-HELPER_LIBS = -lresolv -lbsd -lcap -lelf -ljansson -lm -lmnl -lseccomp -lsystemd -lunbound
+# The CLAT is compiled for eBPF, with the byte order and the kernel headers of $(CC)'s target.
+CLANG = clang
+BPF_ORDER := $(shell echo __BYTE_ORDER__ | $(CC) -E -P - | sed 's/1234/el/; s/4321/eb/')
+BPF_FLAGS = -target bpf$(BPF_ORDER) -std=gnu11 -Wall -Wextra -I. \
+	$(MULTIARCH:%=-idirafter /usr/include/%) $(MULTIARCH:%=-idirafter /usr/%/include)
+HELPER_LIBS = -lresolv -lbpf -lbsd -lcap -lelf -ljansson -lm -lmnl -lseccomp -lsystemd -lunbound
 
 objects = $(patsubst %.c,$(B)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
 MODULE = $(B)/libnss_pref64.so.2
@@ -33,7 +39,7 @@ RESOLVER = $(B)/libpref64-resolver.so
 SHIM = $(B)/libpref64-shim.so
 LIBRARIES = $(MODULE) $(RESOLVER) $(SHIM)
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
-	$(wildcard helper/dist/*.timer helper/dist/*.path)
+	$(wildcard helper/dist/*.timer helper/dist/*.path helper/dist/*.socket)
 
 .PHONY: all libraries install uninstall deb clean FORCE
 .DELETE_ON_ERROR:
@@ -72,6 +78,13 @@ $(call objects,shim/base/strings.c): private ALL_CFLAGS += -fno-builtin
 $(B)/pref64: $(call objects,helper common)
 	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)
 
+# Linux 5.10 takes version 2 of the instructions on every architecture. libbpf needs -g.
+$(B)/clat.bpf.o: $(wildcard clat/*) $(B)/flags
+	$(CLANG) $(BPF_FLAGS) $(filter -Werror,$(VARIANT_FLAGS)) -mcpu=v2 -O2 -g -fno-strict-aliasing \
+		-fdebug-compilation-dir=. -c -o $@ clat/programs.c
+$(call objects,helper/clat/object.c): $(B)/clat.bpf.o
+$(call objects,helper/clat/object.c): private ALL_CFLAGS += -Wa,-I$(B) -fno-lto
+
 $(B)/obj/%.o: %.c $(B)/flags | $(B)/paths.h
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
@@ -99,6 +112,7 @@ FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(wildcard docs/man/*.8),$(mandir)/man8) \
 	$(call into,644,$(wildcard docs/man/*.5),$(mandir)/man5) \
 	644:helper/dist/completion.bash:$(datadir)/bash-completion/completions/pref64 \
+	644:helper/dist/pref64.network:$(networkdir)/00-pref64.network \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf \
 	644:helper/dist/pref64.tmpfiles:$(tmpfilesdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))
@@ -118,6 +132,8 @@ install: all
 uninstall:
 	@if grep -qs '^[^#]*$(prefix)/[$$lL].*libpref64-' "$(DESTDIR)/etc/ld.so.preload"; then \
 		echo "A shim is in /etc/ld.so.preload. Run 'pref64 disable' first." >&2; exit 1; fi
+	@if [ -e "$(DESTDIR)/var/lib/pref64/clat" ]; then \
+		echo "The CLAT is enabled. Run 'pref64 disable' first." >&2; exit 1; fi
 	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call field,3,$(file))")
 	$(LDCONFIG)
 
@@ -126,7 +142,7 @@ deb:
 	@tests/packages.sh install $(DEB_PACKAGES)
 	rm -rf $(B)/pref64-$(VERSION) $(B)/*.deb
 	mkdir -p $(B)/pref64-$(VERSION)
-	cp -a Makefile README.md LICENSE common nss shim helper tests docs debian $(B)/pref64-$(VERSION)
+	cp -a Makefile README.md LICENSE common nss shim clat helper tests docs debian $(B)/pref64-$(VERSION)
 	cd $(B)/pref64-$(VERSION) && MAKEFLAGS= DEB_BUILD_OPTIONS="$$DEB_BUILD_OPTIONS noautodbgsym" \
 		dpkg-buildpackage --build=binary --no-sign $(DEB_FLAGS)
 

@@ -98,11 +98,25 @@ struct block {
     uint8_t first, second, length;
 };
 
-static bool in_blocks(const struct block *blocks, size_t count, struct in_addr address)
+#define PRIVATE_BLOCKS 4
+
+/* The private ones come first. 192.0.0.0/29 belongs to translators on the host (RFC 7335). */
+static const struct block blocks[ADDRESS_BLOCKS] = {
+    {10, 0, 8},  {100, 64, 10},  {172, 16, 12}, {192, 168, 16}, {0, 0, 8},
+    {127, 0, 8}, {169, 254, 16}, {192, 0, 29},  {224, 0, 4},    {240, 0, 4}};
+
+struct range4 address_block(size_t index)
 {
-    for (size_t i = 0; i < count; i++) {
-        const uint32_t start = (uint32_t)blocks[i].first << 24 | (uint32_t)blocks[i].second << 16;
-        if (range4_contains(&(struct range4){{htonl(start)}, blocks[i].length}, address))
+    const struct block *block = &blocks[index];
+    const uint32_t start = (uint32_t)block->first << 24 | (uint32_t)block->second << 16;
+    return (struct range4){{htonl(start)}, block->length};
+}
+
+static bool in_blocks(size_t first, size_t end, struct in_addr address)
+{
+    for (size_t i = first; i < end; i++) {
+        const struct range4 block = address_block(i);
+        if (range4_contains(&block, address))
             return true;
     }
     return false;
@@ -110,16 +124,12 @@ static bool in_blocks(const struct block *blocks, size_t count, struct in_addr a
 
 bool address_is_private(struct in_addr address)
 {
-    static const struct block blocks[] = {{10, 0, 8}, {100, 64, 10}, {172, 16, 12}, {192, 168, 16}};
-    return in_blocks(blocks, COUNT(blocks), address);
+    return in_blocks(0, PRIVATE_BLOCKS, address);
 }
 
 bool address_is_special(struct in_addr address)
 {
-    /* 192.0.0.0/29 belongs to translators on the host itself (RFC 7335). */
-    static const struct block blocks[] = {{0, 0, 8},    {127, 0, 8}, {169, 254, 16},
-                                          {192, 0, 29}, {224, 0, 4}, {240, 0, 4}};
-    return in_blocks(blocks, COUNT(blocks), address);
+    return in_blocks(PRIVATE_BLOCKS, ADDRESS_BLOCKS, address);
 }
 
 bool address_is_well_known(struct in_addr address)

@@ -47,6 +47,9 @@ bool range4_contains(const struct range4 *range, struct in_addr address);
 bool address_is_private(struct in_addr address);
 /* Whether no NAT64 can stand for it, as with loopback. */
 bool address_is_special(struct in_addr address);
+/* The ranges that those two go by. */
+#define ADDRESS_BLOCKS 10
+struct range4 address_block(size_t index);
 /* Whether this is 192.0.0.170 or 192.0.0.171. */
 bool address_is_well_known(struct in_addr address);
 

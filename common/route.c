@@ -7,9 +7,6 @@
 #include <errno.h>
 #include <stdatomic.h>
 
-#define LINK_LOCAL_NETWORK 0xa9feU
-#define CLAT_NETWORK 0xc0000000U
-#define CLAT_ADDRESSES 8
 #define REMEMBERED 31
 
 /* Addresses that few routes name, in each half of the space: VPNs route the halves. */
@@ -84,6 +81,12 @@ enum route route_default(void)
         }
     }
     return atomic_load(&default_route);
+}
+
+enum route route_default_now(void)
+{
+    atomic_store(&default_route_tick, 0);
+    return route_default();
 }
 
 enum route route_probe(struct in_addr address, bool find_own)

@@ -8,7 +8,10 @@
 
 #include <netinet/in.h>
 
-#define DISCARD_PORT 9 /* For a probe, which any port would serve. */
+#define DISCARD_PORT 9             /* For a probe, which any port would serve. */
+#define LINK_LOCAL_NETWORK 0xa9feU /* The first 16 bits. */
+#define CLAT_NETWORK 0xc0000000U
+#define CLAT_ADDRESSES 8
 
 enum route {
     ROUTE_NONE,
@@ -36,6 +39,8 @@ enum route route_probe_with(struct in_addr address, int option, int value);
 
 /* IPv4's default route, as it was at most RECHECK_MS ago. */
 enum route route_default(void);
+/* The same, as it is. */
+enum route route_default_now(void);
 
 static inline bool route_has_default(void)
 {

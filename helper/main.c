@@ -21,8 +21,8 @@ static const struct command commands[] = {
     {"status", command_status, "[--json]", "Show the prefixes in use and the next refresh"},
     {"doctor", command_doctor, "[--json] [IPV4|NAME[:PORT]]",
      "Try a connection, and say what is broken and its fix"},
-    {"enable", command_enable, "[--sockets=shim|none] [--no-preload]",
-     "Put pref64 on the hosts line and a shim in /etc/ld.so.preload"},
+    {"enable", command_enable, "[--sockets=clat|shim|none] [--no-preload]",
+     "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets"},
     {"disable", command_disable, "", "Undo enable"},
     {"run", command_run, "[--syscalls|--no-syscalls] [--] COMMAND [ARGUMENT...]",
      "Run one program with pref64, without root"},
@@ -40,6 +40,7 @@ static const struct command commands[] = {
     {"extract", command_extract, "[--prefix PREFIX] IPV6...",
      "Print the IPv4 addresses inside IPv6 ones"},
     {"preload", command_preload, "add|remove|update", NULL},
+    {"clat", command_clat, "[--serve|--choose|--remove]", NULL},
     {VISIT_COMMAND, command_visit, "HOST PORT", NULL},
     {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL},
 };

@@ -4,7 +4,7 @@
 set -eu
 
 # From the top down. Those from policy on are pure.
-LAYERS='commands supervisor doctor setup daemon store net system policy wire config util'
+LAYERS='commands supervisor doctor setup daemon clat store net system policy wire config util'
 
 faults() {
     above=
@@ -14,6 +14,8 @@ faults() {
     done
     find helper -name '*.[ch]' | grep -vE "^helper/(main\.c|(${above#|})/)" | sed 's/$/: in no layer/'
     grep -rnE '^# *include *["<](\.|(nss|shim)/)' helper || :
+    grep -rnE '^# *include *["<]clat/' helper common nss shim | grep -vE '^helper/.*layout' || :
+    grep -rnE '^# *include *["<](\.|(common|helper|nss|shim)/)' clat || :
     grep -rnE '^# *include *["<](\.|(helper|shim)/)' nss || :
     grep -rnE '^# *include *["<](\.|(helper|nss)/)' shim || :
     grep -rnE '^# *include *["<](\.|(helper|nss|shim)/)' common || :

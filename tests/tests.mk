@@ -1,18 +1,19 @@
 # Everything that checks the product. The Makefile includes this.
 
-BUILD_PACKAGES = gcc libc6-dev libbsd-dev libcap-dev libelf-dev libjansson-dev libmnl-dev \
+BUILD_PACKAGES = gcc clang libc6-dev libbpf-dev libbsd-dev libcap-dev libelf-dev libjansson-dev libmnl-dev \
 	libseccomp-dev libsystemd-dev libunbound-dev
 DEB_PACKAGES = $(BUILD_PACKAGES) build-essential debhelper dh-nss libcmocka-dev
 VM_PACKAGES = mmdebstrap qemu-system-$(if $(filter arm64,$(ARCH)),arm,x86) cpio e2fsprogs systemd
 DEMO_PACKAGES = $(BUILD_PACKAGES) mount util-linux iproute2 python3 curl
-DEMO_SERVERS = tayga bind9 nginx
+DEMO_SERVERS = tayga bind9 nginx busybox-static
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
 	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd \
-	fakeroot libfaketime clang libclang-rt-dev $(DEB_PACKAGES) $(CLIENT_PACKAGES)
+	fakeroot libfaketime libclang-rt-dev $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools
-TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server busybox-static tnat64 nftables \
-	libnet-ip-perl libjson-perl radvd \
+TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 nftables \
+	libnet-ip-perl libjson-perl radvd iptables ethtool \
+	aria2 baresip-core coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \
@@ -32,6 +33,8 @@ PARTS =
 # For test-on and test-vm.
 RELEASE = $(shell sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
 ARCH = amd64
+# For test-vm: another release, whose kernel it is to boot.
+KERNEL =
 
 .PHONY: demo test lab test-lab test-upgrade test-on test-vm quiet-deb sanitized-libraries \
 	test-cpython bench compare check check-sanitized units stage fuzz lint
@@ -61,12 +64,12 @@ test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
 
-FIRST_RELEASE = 1c038b9
-test-upgrade: lab quiet-deb $(B)/first/deb.log
+RELEASES = 1c038b9 b10e616
+test-upgrade: lab quiet-deb $(RELEASES:%=$(B)/released/%/deb.log)
 	$(LAB) $(PYTEST) tests/lab/upgrade.py
-$(B)/first/deb.log:
+$(B)/released/%/deb.log:
 	rm -rf $(@D) && mkdir -p $(@D)
-	git archive $(FIRST_RELEASE) | tar -x -C $(@D)
+	git archive $* | tar -x -C $(@D)
 	@MAKEFLAGS= DEB_BUILD_OPTIONS=nocheck $(MAKE) -C $(@D) deb >$@ 2>&1 || { cat $@; exit 1; }
 
 # TARGETS, such as "bench compare", are made in the root of the last run instead.
@@ -84,11 +87,12 @@ test-vm:
 	[ -e $(BUILDER)/src ] || tests/root.sh make $(BUILDER) $(RELEASE)
 	tests/root.sh enter $(BUILDER) tests/vm/build.sh $(ARCH) >$(BUILDER).log 2>&1 || \
 		{ tail -n 40 $(BUILDER).log; exit 1; }
-	tests/vm/boot.sh $(B)/vm/$(RELEASE)-$(ARCH) $(RELEASE) $(ARCH) $(BUILDER)/src/build/vm-files/*
+	OTHER_RELEASE=$(KERNEL) tests/vm/boot.sh $(B)/vm/$(RELEASE)-$(ARCH)$(KERNEL:%=-%) $(RELEASE) $(ARCH) \
+		$(BUILDER)/src/build/vm-files/*
 
 # The unit tests run apart, and the build's output matters only if it fails.
 quiet-deb: $(B)/deb.log
-$(B)/deb.log: $(shell find Makefile README.md common nss shim helper docs debian -type f)
+$(B)/deb.log: $(shell find Makefile README.md common nss shim clat helper docs debian -type f)
 	@mkdir -p $(B)
 	@DEB_BUILD_OPTIONS=nocheck $(MAKE) deb >$@ 2>&1 || { cat $@; exit 1; }
 
@@ -174,7 +178,7 @@ $(B)/fuzz_%: $(B)/obj/tests/fuzz/%.o $(B)/product.a
 	$(CC) $(ALL_LDFLAGS) -fsanitize=fuzzer -o $@ $^ $(HELPER_LIBS)
 
 files = $(sort $(shell find $(2) -name '$(1)'))
-PRODUCT = common nss shim helper
+PRODUCT = common nss shim clat helper
 TIDY = $(patsubst %,tidy/%,$(call files,*.c,$(PRODUCT) tests docs))
 SCRIPTS = $(shell grep -rlE '^\#(!/bin/(ba)?sh| shellcheck shell)' .ci helper tests docs debian)
 
@@ -190,9 +194,12 @@ lint:
 	@+$(SUBMAKE) B=$(B)/strict VARIANT_FLAGS=-Werror all
 	cppcheck -q --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr \
 		--std=c11 --library=posix --library=gnu --suppress=getpwnamCalled -D'ElfW(type)=Elf64_##type' \
+		-D'SEC(name)=' -D'mnl_attr_for_each_nested(each,all)=if((each=all))' \
 		-D_GNU_SOURCE -UROOT -I. -I$(B)/strict $(PRODUCT)
 	@+$(SUBMAKE) -k B=$(B)/strict $(TIDY)
 
+tidy/clat/programs.c:
+	@clang-tidy --quiet clat/programs.c -- $(BPF_FLAGS) -fno-caret-diagnostics
 tidy/%:
 	@clang-tidy --quiet $* -- $(BASE_FLAGS) -Wno-unused-parameter -Ishim -fno-caret-diagnostics
 

@@ -1,7 +1,8 @@
 #include "helper/doctor/doctor.h"
-#include "common/route.h"
+#include "helper/clat/report.h"
 #include "helper/commands/commands.h"
 #include "helper/doctor/findings.h"
+#include "helper/net/clat.h"
 #include "helper/net/echo.h"
 #include "helper/store/store.h"
 #include "helper/system/privilege.h"
@@ -70,10 +71,12 @@ int command_doctor(int count, char **arguments)
 
     host.echo_fd = echo_open();
     host.was_root = geteuid() == 0;
+    host.firewall = firewall_examine();
+    report_read(&host.clat);
     if (!privilege_drop() || !store_gather(&host.world))
         return EXIT_NO;
     host.overview = overview_read();
-    host.has_ipv4 = route_has_default();
+    host.has_ipv4 = host_has_ipv4();
     if (host.target.host) {
         try_target(&host);
         traffic = host.target.visit.result == VISIT_WORKS ? TRAFFIC_WORKS : TRAFFIC_FAILS;

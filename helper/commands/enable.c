@@ -1,5 +1,8 @@
 /* enable and disable. */
 #include "common/hosts_line.h"
+#include "helper/clat/firewall.h"
+#include "helper/clat/sync.h"
+#include "helper/clat/trigger.h"
 #include "helper/commands/commands.h"
 #include "helper/setup/edit.h"
 #include "helper/setup/hazards.h"
@@ -87,9 +90,7 @@ static enum exit_status unregister(void)
 /* library is the shim to preload, or NULL for none. */
 static enum exit_status edit_files(bool hosts, const char *library)
 {
-    enum exit_status status = edit_lock() ? EXIT_YES : EXIT_NO;
-    if (status == EXIT_YES && hosts)
-        status = check_module();
+    enum exit_status status = hosts ? check_module() : EXIT_YES;
     if (status == EXIT_YES && library)
         status = check_shim(library);
     if (status == EXIT_YES && hosts)
@@ -97,6 +98,47 @@ static enum exit_status edit_files(bool hosts, const char *library)
     if (status == EXIT_YES)
         status = library ? apply(&preload_edit, library, "in") : unregister();
     return status;
+}
+
+/* For when the user names none. */
+static enum sockets_mode pick_mode(bool preload)
+{
+    const struct text objection = mode_clat_objection();
+    const enum sockets_mode mode = !objection.s[0] ? SOCKETS_CLAT
+                                   : preload       ? SOCKETS_SHIM
+                                                   : SOCKETS_NONE;
+    if (mode == SOCKETS_CLAT)
+        say("IPv4 sockets go through the CLAT (--sockets=clat).");
+    else
+        say("IPv4 sockets %s (--sockets=%s), and not through the CLAT: %s.",
+            preload ? "go through the shim" : "are left alone", mode_names[mode], objection.s);
+    return mode;
+}
+
+/* The user's own choice overrules a firewall, and a chroot, but not the kernel. */
+static bool may_use_clat(void)
+{
+    if (process_is_in_chroot())
+        return true;
+    const struct text obstacle = mode_clat_obstacle();
+    const enum firewall firewall = firewall_examine();
+    if (obstacle.s[0])
+        complain("the CLAT cannot run here: %s; nothing was changed. Try --sockets=shim",
+                 obstacle.s);
+    else if (firewall != FIREWALL_NO_OBSTACLE)
+        complain("warning: %s", firewall_describe(firewall));
+    return !obstacle.s[0];
+}
+
+/* mode may be SOCKETS_MODES, for the best. */
+static enum exit_status set_up(bool hosts, enum sockets_mode mode, bool preload)
+{
+    if (!edit_lock() || (mode == SOCKETS_CLAT && !may_use_clat()))
+        return EXIT_NO;
+    if (mode == SOCKETS_MODES)
+        mode = pick_mode(preload);
+    const enum exit_status status = edit_files(hosts, preload ? mode_library(mode) : NULL);
+    return status == EXIT_YES && !mode_set_clat(mode == SOCKETS_CLAT) ? EXIT_NO : status;
 }
 
 static enum sockets_mode parse_mode(const char *name)
@@ -136,9 +178,7 @@ int command_enable(int count, char **arguments)
     refuse_operands(count, arguments);
     if (mode == SOCKETS_SHIM && !preload)
         usage_error("--sockets=shim needs the preload that --no-preload forbids");
-    if (mode == SOCKETS_MODES)
-        mode = preload ? SOCKETS_SHIM : SOCKETS_NONE;
-    const enum exit_status status = edit_files(true, preload ? mode_library(mode) : NULL);
+    const enum exit_status status = set_up(true, mode, preload);
     if (status != EXIT_YES)
         return status;
     warn_of_authselect();
@@ -168,9 +208,10 @@ int command_disable(int count, char **arguments)
     const enum exit_status hosts = undo(&hosts_edit);
     const bool image = units_are_for_an_image();
     const enum exit_status units = (!image && !systemd_runs()) || units_stop() ? EXIT_YES : EXIT_NO;
+    const enum exit_status clat = mode_set_clat(false) ? EXIT_YES : EXIT_NO;
     if (!image)
         hooks_withdraw();
-    return MAX(MAX(preload, hosts), units);
+    return MAX(MAX(preload, hosts), MAX(units, clat));
 }
 
 static enum exit_status update_entry(void)
@@ -186,12 +227,33 @@ int command_preload(int count, char **arguments)
 {
     const char *action = count == 2 ? arguments[1] : "";
     if (strcmp(action, "add") == 0)
-        return edit_files(false, SHIM_NAME);
+        return set_up(false, SOCKETS_MODES, true);
     if (strcmp(action, "remove") == 0)
         return edit_lock() ? (int)unregister() : EXIT_NO;
     if (strcmp(action, "update") == 0)
         return edit_lock() ? (int)update_entry() : EXIT_NO;
     usage_error("give add, remove or update");
+}
+
+/* For pref64-clat.service and the packages' scripts. With no option, it runs the step once. */
+int command_clat(int count, char **arguments)
+{
+    const char *option = count == 2 ? arguments[1] : "";
+    struct text registered;
+    if (count == 1)
+        return clat_sync() ? EXIT_YES : EXIT_NO;
+    if (strcmp(option, "--serve") == 0) {
+        trigger_serve(STDIN_FILENO);
+        return EXIT_YES;
+    }
+    if (strcmp(option, "--remove") == 0)
+        return clat_remove() ? EXIT_YES : EXIT_NO;
+    if (strcmp(option, "--choose") != 0)
+        usage_error("give one of its options, or none");
+    /* A registered shim shows that a mode has been chosen. */
+    const bool good = edit_lock() && (preload_registered(&registered) ||
+                                      mode_set_clat(pick_mode(false) == SOCKETS_CLAT));
+    return good ? EXIT_YES : EXIT_NO;
 }
 
 int command_self_test(int count, char **arguments)

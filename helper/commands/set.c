@@ -1,3 +1,4 @@
+#include "helper/clat/trigger.h"
 #include "helper/commands/commands.h"
 #include "helper/policy/learn.h"
 #include "helper/store/hooks.h"
@@ -58,7 +59,9 @@ int command_set(int count, char **arguments)
     struct set_request request = {0};
     const char *interface = parse_request(count, arguments, &request);
     hooks_start_runner();
+    trigger_start();
     const enum exit_status status = store(&request, interface);
+    trigger_stop();
     hooks_stop_runner();
     return status;
 }

@@ -1,4 +1,6 @@
 #include "common/clock.h"
+#include "helper/clat/device.h"
+#include "helper/clat/report.h"
 #include "helper/commands/commands.h"
 #include "helper/net/clat.h"
 #include "helper/policy/describe.h"
@@ -53,6 +55,24 @@ static json_t *json_clat(const struct overview *overview)
         json_pack("{so sb}", "interface", json_name(clat.interface), "bypassed", clat.bypassed));
 }
 
+static json_t *json_own_clat(void)
+{
+    static struct clat_record record;
+    if (mode_of_host() != SOCKETS_CLAT)
+        return json_null();
+    report_read(&record);
+    if (record.obstacle.state != CLAT_UP)
+        return must(json_pack("{sb ss}", "up", false, "reason", record.obstacle.reason.s));
+    json_t *counters = must(json_object());
+    for (size_t i = 0; i < CLAT_COUNTERS; i++)
+        json_object_set_new(counters, counter_names[i],
+                            json_integer((json_int_t)record.counters[i]));
+    return must(json_pack(
+        "{sb sn ss so si so sI}", "up", true, "reason", "address", show_ipv4(record.address).s,
+        "uplink", json_name(link_facts(record.uplink).name), "mtu", (int)record.mtu, "packets",
+        counters, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
+}
+
 static void print_json(const struct overview *overview)
 {
     const struct text reason = overview_why_none(overview);
@@ -61,11 +81,12 @@ static void print_json(const struct overview *overview)
         json_array_append_new(prefixes, json_choice(overview, choice));
     struct text entry;
     const bool preloads = preload_registered(&entry);
-    json_t *all = must(json_pack("{so ss? so so ss ss?}", "prefixes", prefixes, "reason",
+    json_t *all = must(json_pack("{so ss? so so so ss ss?}", "prefixes", prefixes, "reason",
                                  overview->in_use.count > 0 ? NULL : reason.s, "next_refresh_in",
                                  json_seconds(overview, state_next_discovery(&overview->state)),
-                                 "clat", json_clat(overview), "sockets", mode_names[mode_of_host()],
-                                 "preload", preloads ? preload_library(entry.s) : NULL));
+                                 "clat", json_clat(overview), "own_clat", json_own_clat(),
+                                 "sockets", mode_names[mode_of_host()], "preload",
+                                 preloads ? preload_library(entry.s) : NULL));
     json_dumpf(all, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
     putchar('\n');
     json_decref(all);
@@ -94,6 +115,15 @@ static void print_choice(const struct overview *overview, const struct choice *c
     say("%s", "");
 }
 
+static void print_own_clat(void)
+{
+    static struct clat_record record;
+    report_read(&record);
+    field("Own CLAT", report_state(&record).s);
+    if (record.obstacle.state == CLAT_UP)
+        field("Packets", report_counters(&record).s);
+}
+
 static void print_text(const struct overview *overview)
 {
     const struct cache *cache = &overview->snapshot.cache;
@@ -117,6 +147,8 @@ static void print_text(const struct overview *overview)
     struct clat clat;
     if (clat_find(cache, &clat))
         field("CLAT", clat_describe(cache, &clat).s);
+    if (mode_of_host() == SOCKETS_CLAT)
+        print_own_clat();
     FOR_EACH (discovery, overview->state.discoveries)
         field("DNS", discovery_describe(discovery).s);
     const uint64_t next = state_next_discovery(&overview->state);

@@ -1,6 +1,7 @@
 /* Waits for what a running helper finds. It only looks, and so needs no privilege. */
-#include "common/route.h"
+#include "helper/clat/report.h"
 #include "helper/commands/commands.h"
+#include "helper/net/clat.h"
 #include "helper/policy/due.h"
 #include "helper/store/overview.h"
 #include "helper/store/store.h"
@@ -18,7 +19,7 @@ static const char *why_none_comes(struct world *world, uint64_t began)
         return "the network cannot be read";
     if (world->network.links.count == 0)
         return "there is no network";
-    if (world->state.has_settings && !(world->config.flags & CACHE_ALWAYS) && route_has_default())
+    if (world->state.has_settings && !(world->config.flags & CACHE_ALWAYS) && host_has_ipv4())
         return "this host has IPv4";
     /* The helper may not have seen the network as it is now. */
     world_advance(world);
@@ -40,9 +41,16 @@ int command_wait(int count, char **arguments)
     for (const uint64_t began = clock_now();; poll(NULL, 0, LOOK_MS)) {
         const char *reason = why_none_comes(&world, began);
         /* In this order, since the cache is written before the state. */
-        if (overview_read()->in_use.count > 0)
-            return EXIT_YES;
-        if (reason || clock_now() >= began + SECONDS(seconds)) {
+        const struct overview *overview = overview_read();
+        const bool late = clock_now() >= began + SECONDS(seconds);
+        if (overview->in_use.count > 0) {
+            if (!report_is_behind(&overview->snapshot.cache))
+                return EXIT_YES;
+            if (late) {
+                say("A prefix is in use, but the CLAT has not been set up for it.");
+                return EXIT_YES;
+            }
+        } else if (reason || late) {
             say("No prefix: %s.", reason ? reason : "none came in time");
             return EXIT_NO;
         }

@@ -1,6 +1,7 @@
 #include "helper/daemon/loop.h"
 
 #include "common/clock.h"
+#include "helper/clat/trigger.h"
 #include "helper/daemon/jobs.h"
 #include "helper/net/echo.h"
 #include "helper/net/monitor.h"
@@ -84,6 +85,8 @@ static bool transact(struct loop *loop)
     const bool good = commit != COMMIT_FAILED && jobs_update(&loop->jobs, world);
     store_end();
     remind_hooks(&loop->run, commit, world->now);
+    if (loop->run.mode.watch || loop->run.mode.linger)
+        trigger_pull();
     return good;
 }
 
@@ -133,8 +136,10 @@ static void take_changes(struct loop *loop)
         loop->run.config_due = clock_now() + CONFIG_SETTLING;
     if (changes & (CHANGE_RESOLVERS | CHANGE_CONFIG))
         due_ask_managers(&loop->run);
-    if (changes & CHANGE_NETWORK)
+    if (changes & CHANGE_NETWORK) {
         due_follow_network(&loop->run);
+        trigger_pull();
+    }
     loop->run.has_news |= (changes & ~(unsigned)CHANGE_NETWORK) != 0;
 }
 
@@ -229,11 +234,13 @@ enum exit_status loop_run(const struct run_mode *mode, struct world *world)
     loop.world = world;
     loop.first = true;
     hooks_start_runner();
+    trigger_start();
     if (set_up(&loop))
         go_round(&loop);
     else
         loop.failed = true;
     jobs_drop_all(&loop.jobs);
+    trigger_stop();
     hooks_stop_runner();
     if (loop.failed)
         return EXIT_NO;

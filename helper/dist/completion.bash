@@ -21,7 +21,7 @@ _pref64() {
             fi
             ;;
         enable,--sockets | enable,=)
-            words="shim none"
+            words="clat shim none"
             current=${current#=}
             ;;
         set,--interface) words=$(cd /sys/class/net && echo *) ;;

@@ -1,11 +1,17 @@
 /* The doctor's examinations, from the bottom of the chain up. They change nothing. */
 #pragma once
 
+#include "helper/clat/firewall.h"
+#include "helper/clat/record.h"
 #include "helper/doctor/visit.h"
 #include "helper/policy/world.h"
 #include "helper/store/overview.h"
 
 #define MAX_EXAMINED 4
+
+#define CLAT_FIX                                                                                   \
+    "let the firewall's IPv4 rules pass the device pref64, run 'sudo pref64 refresh', or "         \
+    "else " USE_THE_SHIM
 
 struct target {
     const char *host; /* NULL if the user gave none. */
@@ -21,6 +27,8 @@ struct host {
     const struct overview *overview;
     struct world world;
     struct target target;
+    struct clat_record clat;
+    enum firewall firewall;
     int echo_fd; /* -1 without the privilege. */
     bool was_root, has_ipv4, shim_works;
 };

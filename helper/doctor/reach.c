@@ -3,7 +3,6 @@
 #include "helper/doctor/findings.h"
 #include "helper/doctor/probes.h"
 #include "helper/net/check.h"
-#include "helper/net/clat.h"
 #include "helper/policy/describe.h"
 #include "helper/policy/select.h"
 
@@ -97,14 +96,6 @@ void examine_prefixes(struct host *host)
             "neither the routers nor the resolvers give a NAT64 prefix");
 }
 
-void examine_clat(const struct host *host)
-{
-    const struct cache *cache = &host->overview->snapshot.cache;
-    struct clat clat;
-    if (clat_find(cache, &clat))
-        found_fact("CLAT", "%s", clat_describe(cache, &clat).s);
-}
-
 void examine_ipv4(const struct host *host)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
@@ -112,8 +103,8 @@ void examine_ipv4(const struct host *host)
     const struct in6_addr mapped = address_map(anywhere);
     const struct path path = netlink_path(&mapped);
     const struct text route = path_describe(&path);
-    if (!route_has_default())
-        found_fact("IPv4", "no default route, so IPv4 hosts need a NAT64");
+    if (!host->has_ipv4)
+        found_fact("IPv4", "no default route of its own, so IPv4 hosts need a NAT64");
     else if (cache->flags & CACHE_ALWAYS)
         found_fact("IPv4", "synthesize = always overrules the route %s", route.s);
     else if (route_default() == ROUTE_CLAT)

@@ -131,7 +131,8 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
     else if (by_clat && attempt_got_there(ways->native))
         found_good(TOPIC, "the CLAT reaches %s too", shown.s);
     else if (by_clat)
-        found_fault(TOPIC, "restart the CLAT, or stop it", "the CLAT does not reach %s", shown.s);
+        found_fault(TOPIC, host->has_ipv4 ? "restart the CLAT, or stop it" : CLAT_FIX,
+                    "the CLAT does not reach %s", shown.s);
     else if (literal && !host->shim_works)
         found_fault(TOPIC, ENABLE, "%s is a literal, and those need the shim", shown.s);
     else if (literal && (cache->flags & CACHE_NO_SOCKETS))

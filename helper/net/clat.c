@@ -3,6 +3,8 @@
 #include "common/rule.h"
 #include "helper/net/netlink.h"
 
+#include <string.h>
+
 bool clat_find(const struct cache *cache, struct clat *clat)
 {
     const struct in_addr anywhere = {htonl(WELL_KNOWN_ADDRESS_1)};
@@ -13,6 +15,18 @@ bool clat_find(const struct cache *cache, struct clat *clat)
     if_indextoname(netlink_path(&mapped).ifindex, clat->interface);
     clat->bypassed = cache_active(cache) && !rule_native(cache, anywhere, route_probe);
     return true;
+}
+
+bool clat_owns_device(const char *name)
+{
+    return strcmp(name, CLAT_DEVICE) == 0 || strcmp(name, CLAT_PEER) == 0;
+}
+
+bool host_has_ipv4(void)
+{
+    struct clat clat;
+    return route_has_default() &&
+           !(clat_find(&(struct cache){0}, &clat) && clat_owns_device(clat.interface));
 }
 
 struct text clat_describe(const struct cache *cache, const struct clat *clat)

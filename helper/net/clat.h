@@ -6,6 +6,15 @@
 
 #include <net/if.h>
 
+/* The veth pair of our own CLAT. */
+#define CLAT_DEVICE "pref64"
+#define CLAT_PEER "pref64-peer"
+
+bool clat_owns_device(const char *name);
+
+/* Whether IPv4 has a default route that counts, and that is not our own CLAT's. */
+bool host_has_ipv4(void);
+
 struct clat {
     char interface[IF_NAMESIZE];
     bool bypassed; /* Lookups give addresses that go past it. */

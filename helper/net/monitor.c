@@ -25,6 +25,7 @@ static const struct {
     /* The two managers rewrite these whenever a link's resolvers change. */
     {"/run/systemd/resolve/resolv.conf", CHANGE_RESOLVERS},
     {"/run/NetworkManager/resolv.conf", CHANGE_RESOLVERS},
+    {NSSWITCH_PATH, CHANGE_STORE},
     {STATE_PATH, CHANGE_STORE},
     {CACHE_PATH, CHANGE_STORE},
 };

@@ -7,7 +7,7 @@ enum change {
     CHANGE_NETWORK = 1 << 0, /* Links, addresses, routes, or a resume from suspend. */
     CHANGE_RESOLVERS = 1 << 1,
     CHANGE_CONFIG = 1 << 2,
-    CHANGE_STORE = 1 << 3, /* Another helper has written, or somebody has tampered. */
+    CHANGE_STORE = 1 << 3, /* Another helper has written, or the hosts line has changed. */
 };
 
 /* Gives a descriptor that is readable after a change. False, with errno, if it misses some. */

@@ -1,79 +1,12 @@
 #include "helper/net/netlink.h"
 
 #include "common/tables.h"
+#include "helper/net/clat.h"
+#include "helper/net/talk.h"
 
 #include <bsd/string.h>
 #include <errno.h>
-#include <libmnl/libmnl.h>
-#include <linux/rtnetlink.h>
-#include <stdalign.h>
 #include <sys/param.h>
-
-#define MAX_ATTRIBUTE 63
-
-struct attributes {
-    const struct nlattr *at[MAX_ATTRIBUTE + 1];
-};
-
-static int collect(const struct nlattr *attribute, void *context)
-{
-    struct attributes *attributes = context;
-    if (mnl_attr_get_type(attribute) <= MAX_ATTRIBUTE)
-        attributes->at[mnl_attr_get_type(attribute)] = attribute;
-    return MNL_CB_OK;
-}
-
-static struct attributes attributes_of(const struct nlmsghdr *message, unsigned header_size)
-{
-    struct attributes attributes = {0};
-    mnl_attr_parse(message, header_size, collect, &attributes);
-    return attributes;
-}
-
-static uint32_t number(const struct nlattr *attribute)
-{
-    return attribute && mnl_attr_validate(attribute, MNL_TYPE_U32) == 0
-               ? mnl_attr_get_u32(attribute)
-               : 0;
-}
-
-/* An IPv4 address comes mapped. */
-static struct in6_addr address_of(const struct nlattr *attribute)
-{
-    struct in6_addr address = in6addr_any;
-    if (attribute && mnl_attr_get_payload_len(attribute) == sizeof address)
-        memcpy(&address, mnl_attr_get_payload(attribute), sizeof address);
-    else if (attribute)
-        address = address_map((struct in_addr){number(attribute)});
-    return address;
-}
-
-/* On a busy host the tables change during every dump, and libmnl would give up at that. */
-static void overlook_changes(char *reply, int size)
-{
-    for (struct nlmsghdr *message = (void *)reply; mnl_nlmsg_ok(message, size);
-         message = mnl_nlmsg_next(message, &size))
-        message->nlmsg_flags &= (uint16_t)~NLM_F_DUMP_INTR;
-}
-
-/* Sends a request on a socket of its own, which a forked job cannot come to share. */
-static int talk(struct nlmsghdr *request, mnl_cb_t take, void *context)
-{
-    static alignas(struct nlmsghdr) char reply[32768];
-    struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
-    if (!socket)
-        return errno;
-    request->nlmsg_flags |= NLM_F_REQUEST | NLM_F_ACK;
-    int status = mnl_socket_sendto(socket, request, request->nlmsg_len) < 0 ? -1 : MNL_CB_OK;
-    while (status > MNL_CB_STOP) {
-        const ssize_t size = mnl_socket_recvfrom(socket, reply, sizeof reply);
-        overlook_changes(reply, (int)size);
-        status = size < 0 ? -1 : mnl_cb_run(reply, (size_t)size, 0, 0, take, context);
-    }
-    const int error = status < 0 ? errno : 0;
-    mnl_socket_close(socket);
-    return error;
-}
 
 static int take_link(const struct nlmsghdr *message, void *context)
 {
@@ -84,11 +17,12 @@ static int take_link(const struct nlmsghdr *message, void *context)
     const unsigned lower_up = 1U << 16; /* IFF_LOWER_UP, which <net/if.h> lacks. */
     if ((header->ifi_flags & (IFF_UP | lower_up | IFF_LOOPBACK)) != (IFF_UP | lower_up) || !name ||
         mnl_attr_validate(name, MNL_TYPE_NUL_STRING) != 0 ||
+        clat_owns_device(mnl_attr_get_str(name)) ||
         network_link(network, (uint32_t)header->ifi_index))
         return MNL_CB_OK;
     struct link *link = APPEND(network->links);
     if (link) {
-        const uint32_t attachment = number(attributes.at[IFLA_CARRIER_CHANGES]);
+        const uint32_t attachment = attribute_number(attributes.at[IFLA_CARRIER_CHANGES]);
         *link = (struct link){.ifindex = (uint32_t)header->ifi_index,
                               .attachment = attachment,
                               .multicast = (header->ifi_flags & IFF_MULTICAST) &&
@@ -133,7 +67,7 @@ static int take_address(const struct nlmsghdr *message, void *context)
     if (!link || (header->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)))
         return MNL_CB_OK;
     const struct in6_addr address =
-        address_of(attributes_of(message, sizeof *header).at[IFA_ADDRESS]);
+        attribute_address(attributes_of(message, sizeof *header).at[IFA_ADDRESS]);
     if (header->ifa_family == AF_INET)
         link->fingerprint += tables_checksum(&address, sizeof address);
     else if (IN6_IS_ADDR_LINKLOCAL(&address))
@@ -157,11 +91,11 @@ static int take_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     const struct attributes attributes = attributes_of(message, sizeof *header);
-    *(struct path *)context =
-        (struct path){.exists = header->rtm_type == RTN_UNICAST || header->rtm_type == RTN_LOCAL,
-                      .ifindex = header->rtm_type == RTN_LOCAL ? 0 : number(attributes.at[RTA_OIF]),
-                      .length = header->rtm_dst_len,
-                      .gateway = address_of(attributes.at[RTA_GATEWAY])};
+    *(struct path *)context = (struct path){
+        .exists = header->rtm_type == RTN_UNICAST || header->rtm_type == RTN_LOCAL,
+        .ifindex = header->rtm_type == RTN_LOCAL ? 0 : attribute_number(attributes.at[RTA_OIF]),
+        .length = header->rtm_dst_len,
+        .gateway = attribute_address(attributes.at[RTA_GATEWAY])};
     return MNL_CB_OK;
 }
 
@@ -238,8 +172,12 @@ struct path netlink_path_to_prefix(const struct prefix *prefix)
 
 uint32_t netlink_interface_of(const struct server *server)
 {
-    return server->interface[0] ? if_nametoindex(server->interface)
-                                : look_up(&server->address, 0, 0).ifindex;
+    if (server->interface[0])
+        return if_nametoindex(server->interface);
+    const uint32_t ifindex = look_up(&server->address, 0, 0).ifindex;
+    return IN6_IS_ADDR_V4MAPPED(&server->address) && ifindex == if_nametoindex(CLAT_DEVICE)
+               ? 0
+               : ifindex;
 }
 
 const struct in6_addr anywhere6 = {.s6_addr = {0x20}};
@@ -325,7 +263,7 @@ int netlink_monitor(void)
 {
     static struct mnl_socket *socket;
     const unsigned groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
-                            RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_IPV6_RULE - 1);
+                            RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_IPV6_RULE - 1);
     socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
     return socket && mnl_socket_bind(socket, groups, MNL_SOCKET_AUTOPID) == 0
                ? mnl_socket_get_fd(socket)

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define UNITS UNIT_HOOKS, UNIT_WATCH, UNIT_TIMER, UNIT_WAIT
+#define UNITS UNIT_HOOKS, UNIT_CLAT, UNIT_WATCH, UNIT_TIMER, UNIT_WAIT
 #define COMMAND_SECONDS 120
 
 static bool run(const char *const *arguments)
@@ -48,5 +48,5 @@ bool units_stop(void)
     if (units_are_for_an_image())
         return RUN("systemctl", "disable", "--quiet", UNITS);
     return RUN("systemctl", "disable", "--quiet", "--now", UNITS) &&
-           RUN("systemctl", "stop", "pref64.service");
+           RUN("systemctl", "stop", "pref64.service", "pref64-clat.service");
 }

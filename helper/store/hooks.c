@@ -4,6 +4,7 @@
 #include "common/snapshot.h"
 #include "helper/system/files.h"
 #include "helper/system/process.h"
+#include "helper/system/runner.h"
 #include "helper/util/notation.h"
 
 #include <dirent.h>
@@ -11,12 +12,9 @@
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <poll.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* Outside /run/pref64, which the unprivileged helper owns. */
@@ -171,47 +169,32 @@ void hooks_resume(void)
         hooks_run();
 }
 
-static int wake_up = -1;
-static pid_t runner = -1;
+static struct runner runner;
+
+static void run_for_runner(void)
+{
+    hooks_run();
+}
 
 void hooks_start_runner(void)
 {
-    int ends[2];
-    if (geteuid() != 0 || socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return;
-    runner = fork();
-    if (runner == 0) {
-        char wake_ups[4096];
-        signal(SIGHUP, SIG_IGN); /* Which is for `watch`. */
-        close(ends[1]);
-        while (read(ends[0], wake_ups, sizeof wake_ups) > 0)
-            hooks_run();
-        _exit(EXIT_YES);
-    }
-    if (runner < 0)
+    if (!runner_start(&runner, run_for_runner))
         complain("hooks will not run: %s", strerror(errno));
-    close(ends[0]);
-    wake_up = ends[1];
 }
 
 bool hooks_have_runner(void)
 {
-    return runner > 0;
+    return runner_runs(&runner);
 }
 
 void hooks_wake_runner(void)
 {
-    if (wake_up >= 0)
-        send(wake_up, "", 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+    runner_wake(&runner);
 }
 
 void hooks_stop_runner(void)
 {
-    if (runner <= 0)
-        return;
-    hooks_wake_runner();
-    shutdown(wake_up, SHUT_WR);
-    waitpid(runner, NULL, 0);
+    runner_stop(&runner);
 }
 
 void hooks_remind(void)

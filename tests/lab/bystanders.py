@@ -22,7 +22,7 @@ class Bystander:
     peer: str = ""  # What it talks to, on both the dual-stack and the IPv4-only host.
     hosts: tuple = FAR
     alone: tuple = (DUAL,)  # The hosts that it reaches without pref64 and without IPv4.
-    gains: tuple = (NAME, LITERAL)  # Those that a prefix adds.
+    gains: tuple = (NAME, LITERAL)  # Those that the socket layer adds. The CLAT adds all.
 
 
 def local(why, check, **rest):

@@ -1,7 +1,9 @@
 import pytest
 
 from advertiser import Advertiser
-from network import Network
+from host import Host
+from network import WEB, Network, V
+from traffic import add_container
 
 
 @pytest.fixture
@@ -33,3 +35,23 @@ def online(net):
     net.start_web()
     net.start_echo()
     net.client.switch_on()
+
+
+@pytest.fixture
+def far_end(net):
+    """The server echoes TCP and UDP on port 7 of both its addresses, behind the NAT64."""
+    net.start_nat64()
+    net.start_far_end(net.server, WEB, V)
+
+
+@pytest.fixture
+def own_clat(far_end, client):
+    client.switch_on(sockets="clat")
+
+
+@pytest.fixture
+def container(net):
+    host = Host("container")
+    net.closers.append(host.close)
+    add_container(net.client, host)
+    return host

@@ -24,7 +24,7 @@ ZONE = (Path(__file__).parent / "root.zone").read_text()
 APEX = "$TTL 300\n@ SOA ns.test. admin.test. 1 3600 600 86400 120\n@ NS ns.test.\n"
 ECHO = """
 import socket, sys
-echo = socket.socket(type=socket.SOCK_DGRAM)
+echo = socket.socket(socket.AF_INET6 if ":" in sys.argv[1] else socket.AF_INET, socket.SOCK_DGRAM)
 echo.bind((sys.argv[1], 7))
 while True:
     echo.sendto(*echo.recvfrom(65535))
@@ -271,7 +271,7 @@ class Network:
     def start_echo(self, host=None, address=WEB):
         """UDP on port 7, from the address that it was sent to."""
         (host or self.server).start(PYTHON, "-Sc", ECHO, address)
-        wait_for(lambda: f"{address}:7 " in (host or self.server).run("ss", "-Hlun").stdout)
+        wait_for(lambda: (host or self.server).run("ss", "-Hlun", f"src [{address}]:7").stdout)
 
     def start_far_end(self, host, *addresses):
         """What the programs in sockets/ talk to."""

@@ -73,6 +73,8 @@ def test_a_bystander_works_as_before(net, client, name):
         exercise(client, bystander, bystander.alone, f"with no prefix, sockets={mode}")
     client.switch_on(sockets="none")
     exercise(client, bystander, bystander.alone, "with a prefix and the resolver shim")
+    client.switch_on(sockets="clat")
+    exercise(client, bystander, bystander.hosts, "with a prefix and the CLAT")
     client.switch_on(sockets="shim")
     exercise(client, bystander, bystander.alone + bystander.gains, "with a prefix and the shim")
     net.give_ipv4()
@@ -84,5 +86,5 @@ def test_a_bystander_works_as_before(net, client, name):
 def test_chronyds_filter_allows_all_that_the_module_does_without_the_shim(net, client):
     bystander = prepare(net, "chronyd")
     client.switch_on()
-    client.pref64("enable", "--no-preload")
+    client.pref64("enable", "--sockets=none", "--no-preload")
     exercise(client, bystander, ("dual.test", "v4.test"), "with the module alone")

@@ -21,6 +21,10 @@ def test_each_way_of_using_pref64_reaches_the_clients_that_the_manual_says(net, 
     client.pref64("disable")
     assert missed("pref64 run") == missed("pref64 run --syscalls") == [set()] * 2
     client.pref64("enable")
+    assert missed() == [set()] * 2
+    client.pref64("enable", "--no-preload")
+    assert missed() == [set()] * 2
+    client.pref64("enable", "--sockets=shim")
     net.start_clat()
     assert missed() == [set()] * 2
 

@@ -86,7 +86,7 @@ def test_enable_works_and_disable_restores_both_files(bind, client, nsswitch, pr
     if preload is not None:
         client.write("/etc/ld.so.preload", preload)
     before = files()
-    client.switch_on()
+    client.switch_on(sockets=None)
     enabled = files()
     assert client.addresses("v4.test") == client.addresses(V) == [S, V]
     assert "already" in client.pref64("enable").stdout and files() == enabled

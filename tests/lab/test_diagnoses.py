@@ -89,7 +89,7 @@ CASES = {
     "the shim alone": Case(WEB, "echo 'hosts: files dns' >/etc/nsswitch.conf", "is not on it"),
     "behind dns": Case(NAME, "echo 'hosts: files dns [!UNAVAIL=return] pref64' >/etc/nsswitch.conf;"
                        "rm /etc/ld.so.preload", "stands after dns"),
-    "no shim": Case(WEB, "pref64 enable --no-preload", "need the shim"),
+    "no shim": Case(WEB, "pref64 enable --sockets=none --no-preload", "need the shim"),
     "ld.so.preload is private": Case(WEB, "chmod 600 /etc/ld.so.preload", "cannot read /etc/ld.so"),
     "no socket layer": Case(WEB, settings(f"prefix = {PREFIX}", "sockets = no"), "sockets = no"),
     "excluded": Case(WEB, settings(f"prefix = {PREFIX}", f"exclude = {WEB}"), "'exclude'"),

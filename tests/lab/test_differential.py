@@ -1,4 +1,4 @@
-"""Small socket programs, carried and behind a CLAT."""
+"""Small socket programs, carried, behind our CLAT, and behind TAYGA as a CLAT."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -37,9 +37,11 @@ DIFFERENCES = {
         "parent_receives_what_the_child_asks_for": f"([1], (b'x', {SYNTHETIC}))",
     },
 }
+SEE_THEIR_OUTSIDE_PORT = ["bound_by_a_helper_as_with_authbind", "source_port_is_the_bound_one",
+                          "source_port_is_the_one_reported", "two_sockets_on_one_port"]
 
 
-def results(family, behind_clat, wrapper=(), streams_only=False):
+def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim"):
     def run(*modules):
         return json.loads(net.client.run("prlimit", "-n4096", *wrapper, PYTHON, "-Sm", "sockets",
                                          family, *modules, timeout=240).stdout)
@@ -49,7 +51,7 @@ def results(family, behind_clat, wrapper=(), streams_only=False):
         # TAYGA loses a datagram whose checksum comes out as zero. None does from these ports.
         net.client.sh("echo 50000 53999 >/proc/sys/net/ipv4/ip_local_port_range")
         net.start_far_end(net.server, WEB, V)
-        net.start_clat() if behind_clat else net.client.switch_on()
+        net.start_clat() if behind_clat else net.client.switch_on(sockets=sockets)
         if streams_only:
             return run("streams")
         found = run("streams", "datagrams", "sharing")
@@ -69,4 +71,17 @@ def test_nine_programs_in_ten_behave_as_behind_a_clat(family):
     assert different == DIFFERENCES[family]
     assert len(ours) >= 120 and len(different) <= len(ours) / 10
     manual = (SOURCE / "docs/clients.md").read_text()
+    assert [name for name in different if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize("family", DIFFERENCES)
+def test_programs_behave_behind_our_clat_as_behind_tayga(family):
+    with ThreadPoolExecutor() as pool:
+        ours = pool.submit(results, family, False, sockets="clat")
+        theirs, ours = results(family, True), ours.result()
+    different = {name for name in ours if ours[name] != theirs[name]}
+    print(*(f"{name}: {ours[name]}, not {theirs[name]}" for name in different), sep="\n")
+    assert len(ours) >= 120 and different == {"path_mtu", *SEE_THEIR_OUTSIDE_PORT}
+    assert (ours["path_mtu"], theirs["path_mtu"]) == ("1472", "1480")
+    manual = (SOURCE / "docs/clat.md").read_text()
     assert [name for name in different if f"`{name}`" not in manual] == []

@@ -150,4 +150,4 @@ def test_a_ttl_counted_down_to_zero_gives_no_gap_and_no_burst(net, client):
     assert client.gaps(27) == 0
     times = server.discoveries()
     assert len(times) >= 4 and min(b - a for a, b in zip(times, times[1:])) > 4.9
-    assert len(service.log.read_text().splitlines()) == 1
+    assert len(service.log.read_text().splitlines()) == 2  # The prefix, and the CLAT.

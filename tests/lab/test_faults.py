@@ -51,7 +51,7 @@ def test_a_million_lookups_and_connects_give_the_old_answer_the_new_or_glibcs(ne
 def sanitized(client, variant):
     """Uses the libraries of that build in place of the installed ones."""
     client.configure(f"prefix = {PREFIX}")
-    client.pref64("enable", "--no-preload")
+    client.pref64("enable", "--sockets=none", "--no-preload")
     client.pref64("refresh")
     folder = BUILD / variant
     return ["setarch", "-R", "env", f"LD_PRELOAD={folder}/libpref64-shim.so",

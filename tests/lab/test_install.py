@@ -7,6 +7,7 @@ import shutil
 import pytest
 from host import BUILD, SOURCE
 from network import DNS64, PAGE, WEB, Network
+from traffic import network_state
 
 PACKAGES = ["pref64-preload", "pref64", "libnss-pref64"]
 FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload"]
@@ -52,6 +53,7 @@ def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
     assert "/run/pref64/cache r" in client.read("/etc/apparmor.d/abstractions/nameservice.d/pref64")
     assert client.sh("find /usr/lib/*/libnss_pref64* -size +65535c").stdout == ""
     assert client.sh("find /usr/lib/*/libpref64-resolver.so -size +44000c").stdout == ""
+    assert client.status()["own_clat"]["up"] and "libpref64-resolver.so" in files(client)[1]
     installed = files(client)
     assert installed[0].endswith("hosts:   pref64 [!UNAVAIL=return] files dns\n")
     dpkg(client, "-i *.deb")
@@ -61,17 +63,30 @@ def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
     assert "pref64" not in str(files(client))
 
 
-def test_an_upgrade_keeps_the_entry_and_the_cache(bare):
+@pytest.mark.parametrize("packages, firewall, mode, preload", [
+    ("*.deb", False, "clat", "libpref64-resolver.so"), ("*.deb", True, "shim", "libpref64-shim.so"),
+    ("pref64_*.deb libnss*.deb", False, "clat", None),
+    ("pref64_*.deb libnss*.deb", True, "none", None)])
+def test_the_packages_pick_the_mode_as_enable_does(bare, packages, firewall, mode, preload):
+    if firewall:
+        bare.client.sh("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP")
+    dpkg(bare.client, f"-i {packages}")
+    status = bare.client.status()
+    assert (status["sockets"], status["preload"]) == (mode, preload)
+
+
+@pytest.mark.parametrize("mode", ["clat", "shim", "none"])
+def test_an_upgrade_keeps_the_mode_the_entry_and_the_cache(bare, mode):
     client = bare.client
     dpkg(client, "-i *.deb")
-    client.configure("prefix = 64:ff9b::/96")
-    client.pref64("refresh")
+    client.switch_on("prefix = 64:ff9b::/96", sockets=mode)
     installed = files(client)
     client.sh("""mkdir next; for deb in *.deb; do
                  dpkg-deb -R $deb tree; sed -i 's/^Version: .*/&.1/' tree/DEBIAN/control
                  dpkg-deb -Znone -b tree next; rm -r tree; done""")
     dpkg(client, "-i next/*.deb")
     assert files(client) == installed and client.addresses(WEB)[0] == "64:ff9b::c000:201"
+    assert client.status()["sockets"] == mode
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(PACKAGES)), ids=" ".join)
@@ -79,12 +94,14 @@ def test_removal_in_any_order_leaves_both_files_as_they_were(bare, order):
     client = bare.client
     if order[0] != "pref64-preload":
         client.write("/etc/ld.so.preload", "libm.so.6\n")
-    before = files(client)
+    before, network = files(client), network_state(client)
     dpkg(client, "-i *.deb")
+    client.sh("echo 'prefix = 64:ff9b::/96' >/etc/pref64.conf; pref64 refresh; rm /etc/pref64.conf")
+    assert client.status()["own_clat"]["up"]
     for package in order:
         dpkg(client, f"--force-depends -r {package}")
         assert client.run("true").stderr == ""
-    assert files(client) == before
+    assert files(client) == before and network_state(client) == network
     dpkg(client, "--purge " + " ".join(order))
     assert files(client) == before
     assert client.sh("find /etc /run /var/lib/pref64* -name '*pref64*' || true").stdout == ""
@@ -139,7 +156,7 @@ def test_the_packages_install_in_a_chroot_without_proc(bare):
 def test_the_units_are_valid_and_well_confined(client):
     folder = "/usr/lib/systemd/system"
     client.sh(f"systemd-analyze verify --man=no {folder}/pref64*")
-    for unit in ("pref64", "pref64-watch", "pref64-wait", "pref64-hooks"):
+    for unit in ("pref64", "pref64-watch", "pref64-wait", "pref64-hooks", "pref64-clat"):
         client.run("systemd-analyze", "security", "--offline=yes", "--threshold=25",
                    f"{folder}/{unit}.service")
 
@@ -163,12 +180,13 @@ def test_the_example_the_manual_and_the_completion_cover_everything(client):
 
 @pytest.mark.parametrize("source", ["", "__attribute__((constructor)) void f() { *(char*)0 = 0; }"],
                          ids=["empty", "crashing"])
-def test_enable_refuses_a_shim_that_no_program_starts_with(client, source):
+@pytest.mark.parametrize("mode, library", [("clat", "resolver"), ("shim", "shim")])
+def test_enable_refuses_a_shim_that_no_program_starts_with(client, source, mode, library):
     before = files(client)
-    client.sh('shim=$(echo /usr/lib/*/libpref64-shim.so); rm $shim; : >$shim;'
+    client.sh(f'shim=$(echo /usr/lib/*/libpref64-{library}.so); rm $shim; : >$shim;'
               '[ -z "$CODE" ] || echo "$CODE" | gcc -shared -xc -o $shim -', env={"CODE": source})
-    assert "nothing was changed" in client.pref64("enable", status=1).stderr
-    assert files(client) == before
+    assert "nothing was changed" in client.pref64("enable", f"--sockets={mode}", status=1).stderr
+    assert files(client) == before and client.status()["sockets"] == "none"
 
 
 @pytest.mark.parametrize("change, word", [

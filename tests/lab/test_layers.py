@@ -21,7 +21,7 @@ from host import SOURCE
     ("shim/base/switch.c", '#include "shim/socket/record.h"', False),
 ])
 def test_only_what_goes_downwards_passes(tmp_path, path, line, allowed):
-    for folder in ("common", "nss", "shim", "helper"):
+    for folder in ("common", "nss", "shim", "clat", "helper"):
         shutil.copytree(SOURCE / folder, tmp_path / folder)
     with open(tmp_path / path, "a") as file:
         print(line, file=file)

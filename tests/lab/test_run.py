@@ -157,7 +157,7 @@ def test_a_musl_program_starts_with_the_libraries_preloaded(client, enabled):
     client.configure(f"prefix = {PREFIX}")
     client.pref64("refresh")
     if enabled:
-        client.pref64("enable")
+        client.pref64("enable", "--sockets=shim")
     result = client.pref64("run", "--no-syscalls", PROGRAMS / "fetch-musl", WEB, status=1)
     assert result.stderr == "fetch: Network unreachable\n"
 

@@ -103,7 +103,7 @@ def test_a_program_may_be_jailed_at_boot_before_the_helper_has_run(bind, client,
 
 def test_the_module_alone_follows_it_if_it_was_used_before_the_jail(bind, client, jail):
     client.switch_on()
-    client.pref64("enable", "--no-preload")
+    client.pref64("enable", "--sockets=none", "--no-preload")
     program = Program(client)
     assert program(look, "v4.test") == [[S]]
     program(enter, jail)

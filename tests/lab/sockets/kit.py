@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import re
 import select
 import socket
 import struct
@@ -26,7 +27,7 @@ def use(name):
 
 def plain(result):
     """Each side has its own address for the host."""
-    return repr(result).replace("127.0.0.64", "MINE").replace("192.0.0.1'", "MINE'")
+    return re.sub(r"127\.0\.0\.64|192\.0\.0\.[16]\b", "MINE", repr(result))
 
 
 def at(host=FAR, port=ECHO):

@@ -1,4 +1,4 @@
-"""Beside a CLAT: lookups go past it, and all else through it."""
+"""Beside another CLAT: lookups go past it, and all else through it."""
 
 import socket
 

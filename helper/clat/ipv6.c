@@ -1,0 +1,169 @@
+#include "helper/clat/ipv6.h"
+
+#include "common/route.h"
+#include "helper/net/talk.h"
+
+#include <linux/fib_rules.h>
+#include <linux/xfrm.h>
+#include <string.h>
+#include <unistd.h>
+
+/* As for a socket, which also finds a route that is only for some source addresses. */
+static bool find_source(const struct in6_addr *destination, struct in6_addr *source)
+{
+    struct sockaddr_in6 address = {AF_INET6, htons(DISCARD_PORT), 0, *destination, 0};
+    const int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    const bool found =
+        connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
+        getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0;
+    close(fd);
+    *source = address.sin6_addr;
+    return found && !IN6_IS_ADDR_LINKLOCAL(source) && !IN6_IS_ADDR_LOOPBACK(source) &&
+           !IN6_IS_ADDR_UNSPECIFIED(source);
+}
+
+static void add_link(struct way6 *way, uint32_t ifindex)
+{
+    uint32_t *slot = ifindex ? APPEND(way->links) : NULL;
+    if (slot)
+        *slot = ifindex;
+}
+
+static int take_way(const struct nlmsghdr *message, void *context)
+{
+    struct way6 *way = context;
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    const struct attributes attributes = attributes_of(message, sizeof *header);
+    const struct nlattr *hops = attributes.at[RTA_MULTIPATH];
+    if (header->rtm_type != RTN_UNICAST)
+        return MNL_CB_OK;
+    add_link(way, attribute_number(attributes.at[RTA_OIF]));
+    int left = hops ? mnl_attr_get_payload_len(hops) : 0;
+    for (const struct rtnexthop *hop = hops ? mnl_attr_get_payload(hops) : NULL;
+         left >= (int)sizeof *hop && RTNH_OK(hop, left);
+         left -= RTNH_ALIGN(hop->rtnh_len), hop = RTNH_NEXT(hop))
+        add_link(way, (uint32_t)hop->rtnh_ifindex);
+    way->mtu = attribute_number(attributes_in(attributes.at[RTA_METRICS]).at[RTAX_MTU]);
+    return MNL_CB_OK;
+}
+
+static void ask_way(const struct in6_addr *destination, uint32_t mark, uint32_t flags,
+                    struct way6 *way)
+{
+    struct request_buffer buffer;
+    struct nlmsghdr *request = REQUEST(&buffer, RTM_GETROUTE, 0,
+                                       (struct rtmsg){.rtm_family = AF_INET6, .rtm_flags = flags});
+    mnl_attr_put(request, RTA_DST, sizeof *destination, destination);
+    mnl_attr_put(request, RTA_SRC, sizeof way->source, &way->source);
+    mnl_attr_put_u32(request, RTA_MARK, mark);
+    talk(request, take_way, way);
+}
+
+bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *way)
+{
+    *way = (struct way6){0};
+    if (!find_source(destination, &way->source))
+        return false;
+    ask_way(destination, mark, 0, way);
+    if (way->links.count == 0)
+        return false;
+    /* This gives every next hop, and the route's MTU in place of one learned for the address. */
+    ask_way(destination, mark, RTM_F_FIB_MATCH, way);
+    return true;
+}
+
+struct visitor {
+    void (*route)(const struct prefix *, void *);
+    void (*mark)(struct clat_mark, void *);
+    void *context;
+    int selective_rules;
+};
+
+static int take_route(const struct nlmsghdr *message, void *context)
+{
+    const struct visitor *visitor = context;
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    const struct prefix destination = {
+        attribute_address(attributes_of(message, sizeof *header).at[RTA_DST]), header->rtm_dst_len};
+    if (!(header->rtm_flags & RTM_F_CLONED))
+        visitor->route(&destination, visitor->context);
+    return MNL_CB_OK;
+}
+
+int ipv6_each_route(void (*visit)(const struct prefix *destination, void *context), void *context)
+{
+    struct request_buffer buffer;
+    return talk(REQUEST(&buffer, RTM_GETROUTE, NLM_F_DUMP, (struct rtmsg){.rtm_family = AF_INET6}),
+                take_route, &(struct visitor){.route = visit, .context = context});
+}
+
+static int take_rule(const struct nlmsghdr *message, void *context)
+{
+    struct visitor *visitor = context;
+    const struct attributes rule = attributes_of(message, sizeof(struct fib_rule_hdr));
+    const uint32_t mask = attribute_number(rule.at[FRA_FWMASK]);
+    const uint32_t value = attribute_number(rule.at[FRA_FWMARK]) & mask;
+    if (visitor->mark && mask != 0)
+        /* A rule for packets without these bits leaves the others to later rules. */
+        visitor->mark((struct clat_mark){value ? value : mask, mask}, visitor->context);
+    visitor->selective_rules += rule.at[FRA_UID_RANGE] || rule.at[FRA_IP_PROTO] ||
+                                rule.at[FRA_SPORT_RANGE] || rule.at[FRA_DPORT_RANGE];
+    return MNL_CB_OK;
+}
+
+static int visit_rules(uint8_t family, struct visitor *visitor)
+{
+    struct request_buffer buffer;
+    return talk(REQUEST(&buffer, RTM_GETRULE, NLM_F_DUMP, (struct fib_rule_hdr){.family = family}),
+                take_rule, visitor);
+}
+
+int ipv6_each_mark(void (*visit)(struct clat_mark mark, void *context), void *context)
+{
+    return visit_rules(AF_INET6, &(struct visitor){.mark = visit, .context = context});
+}
+
+bool ipv6_has_selective_rules(void)
+{
+    struct visitor ipv4 = {0}, ipv6 = {0};
+    visit_rules(AF_INET, &ipv4);
+    visit_rules(AF_INET6, &ipv6);
+    return ipv6.selective_rules > ipv4.selective_rules;
+}
+
+struct policy_search {
+    const struct prefix *prefix;
+    const struct in6_addr *source;
+    bool found;
+};
+
+static int take_policy(const struct nlmsghdr *message, void *context)
+{
+    struct policy_search *search = context;
+    struct xfrm_userpolicy_info policy;
+    if (mnl_nlmsg_get_payload_len(message) < sizeof policy)
+        return MNL_CB_OK;
+    memcpy(&policy, mnl_nlmsg_get_payload(message), sizeof policy);
+    const struct attributes attributes = attributes_of(message, sizeof policy);
+    const struct prefix from = {policy.sel.saddr.in6, policy.sel.prefixlen_s};
+    const struct prefix to = {policy.sel.daddr.in6, policy.sel.prefixlen_d};
+    const bool covers = !search->prefix ? to.length <= 3
+                                        : prefix_contains(&from, search->source) &&
+                                              (prefix_contains(&to, &search->prefix->address) ||
+                                               prefix_contains(search->prefix, &to.address));
+    /* One with an interface or a mark is for a tunnel device, which routes lead to. */
+    search->found |= policy.dir == XFRM_POLICY_OUT && policy.sel.family == AF_INET6 &&
+                     (attributes.at[XFRMA_TMPL] || policy.action == XFRM_POLICY_BLOCK) &&
+                     !attributes.at[XFRMA_IF_ID] && !attributes.at[XFRMA_MARK] && covers;
+    return MNL_CB_OK;
+}
+
+bool ipv6_has_ipsec_policy(const struct prefix *prefix, const struct in6_addr *source)
+{
+    struct request_buffer buffer;
+    struct policy_search search = {prefix, source, false};
+    talk_to(NETLINK_XFRM,
+            REQUEST(&buffer, XFRM_MSG_GETPOLICY, NLM_F_DUMP, (struct xfrm_userpolicy_id){0}),
+            take_policy, &search);
+    return search.found;
+}

@@ -1,0 +1,255 @@
+#include "helper/clat/plan.h"
+
+#include "common/clock.h"
+#include "common/rule.h"
+#include "helper/clat/ipv6.h"
+#include "helper/system/sysctl.h"
+#include "helper/util/notation.h"
+
+#include <net/if_arp.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+#define IPV6_MIN_MTU 1280U
+#define LARGEST_MTU 65535U
+
+struct planner {
+    struct plan *plan;
+    const struct cache *cache;
+    struct obstacle *obstacle;
+    LIST(struct clat_mark, 64) marks; /* All that IPv6's routing rules ask for. */
+    bool too_many_ranges, too_many_marks;
+};
+
+static void add_range(struct planner *planner, struct range4 range)
+{
+    struct planned_range *slot = APPEND(planner->plan->ranges);
+    if (slot)
+        *slot = (struct planned_range){.range = range};
+    planner->too_many_ranges |= !slot;
+}
+
+/* A route for a part of the prefix is one for a range of IPv4 addresses. */
+static void add_route_within(struct planner *planner, const struct prefix *prefix,
+                             const struct prefix *route)
+{
+    struct in_addr v4;
+    if (route->length <= prefix->length || !prefix_extract(prefix, &route->address, &v4))
+        return;
+    /* Bits 64 to 71 are no part of the IPv4 address. */
+    const uint32_t gap = prefix->length == 96 ? 0 : MIN(MAX(route->length, 64U), 72U) - 64;
+    add_range(planner, (struct range4){v4, MIN(route->length - prefix->length - gap, 32U)});
+}
+
+static void take_route(const struct prefix *route, void *context)
+{
+    struct planner *planner = context;
+    for (size_t i = 0; i < planner->cache->prefix_count; i++)
+        add_route_within(planner, &planner->cache->prefixes[i].prefix, route);
+    for (size_t i = 0; i < planner->cache->map_count; i++)
+        add_route_within(planner, &planner->cache->maps[i].prefix, route);
+}
+
+static void take_mark(struct clat_mark mark, void *context)
+{
+    struct planner *planner = context;
+    struct clat_mark *slot = APPEND(planner->marks);
+    if (slot)
+        *slot = mark;
+    planner->too_many_marks |= !slot;
+}
+
+static uint64_t start_of(const struct planned_range *planned)
+{
+    return ntohl(planned->range.address.s_addr);
+}
+
+static uint64_t end_of(const struct planned_range *planned)
+{
+    return start_of(planned) + (UINT64_C(1) << (32 - planned->range.length));
+}
+
+static int by_place(const void *left, const void *right)
+{
+    const struct planned_range *a = left, *b = right;
+    if (start_of(a) != start_of(b))
+        return start_of(a) < start_of(b) ? -1 : 1;
+    return (int)a->range.length - (int)b->range.length;
+}
+
+/* Lists every range at whose edge the rule or the routes may change their answer. */
+static bool list_ranges(struct planner *planner)
+{
+    const struct cache *cache = planner->cache;
+    add_range(planner, (struct range4){0});
+    for (size_t i = 0; i < ADDRESS_BLOCKS; i++)
+        add_range(planner, address_block(i));
+    for (size_t i = 0; i < cache->exclude_count; i++)
+        add_range(planner, cache->excludes[i]);
+    for (size_t i = 0; i < cache->map_count; i++)
+        add_range(planner, cache->maps[i].range);
+    if (!succeeded(planner->obstacle, "list IPv6's routes", ipv6_each_route(take_route, planner)))
+        return false;
+    qsort(planner->plan->ranges.at, planner->plan->ranges.count, sizeof(struct planned_range),
+          by_place);
+    return !planner->too_many_ranges ||
+           obstruct(planner->obstacle, CLAT_FAILED, USE_THE_SHIM,
+                    "the settings and routes name more than %d ranges", CLAT_MAX_RANGES);
+}
+
+/* An address that can stand for the range, because no other inside it has that. */
+static bool find_sample(const struct plan *plan, const struct planned_range *range,
+                        struct in_addr *sample)
+{
+    const struct planned_range *last = plan->ranges.at + plan->ranges.count;
+    uint64_t address = start_of(range);
+    for (const struct planned_range *inner = range + 1; inner < last && start_of(inner) <= address;
+         inner++)
+        address = MAX(address, end_of(inner));
+    sample->s_addr = htonl((uint32_t)address);
+    return address < end_of(range);
+}
+
+static bool is_supported(const struct link_facts *link)
+{
+    const uint16_t type = link->type;
+    return type == ARPHRD_ETHER || type == ARPHRD_NONE || type == ARPHRD_RAWIP ||
+           type == ARPHRD_PPP || type == ARPHRD_SIT || type == ARPHRD_TUNNEL6;
+}
+
+/* NULL if there are too many. */
+static const struct link_facts *add_uplink(struct plan *plan, uint32_t ifindex)
+{
+    FOR_EACH (link, plan->uplinks)
+        if (link->ifindex == ifindex)
+            return link;
+    struct link_facts *link = APPEND(plan->uplinks);
+    if (link)
+        *link = link_facts(ifindex);
+    return link;
+}
+
+/* A Router Advertisement may have made it less than the link's. */
+static uint32_t ipv6_mtu(const struct link_facts *link)
+{
+    struct bytes text;
+    sysctl_read(text_format("net/ipv6/conf/%s/mtu", link->name).s, &text);
+    const uint32_t mtu = (uint32_t)strtoul(text.data, NULL, 10);
+    bytes_free(&text);
+    return mtu ? MIN(mtu, link->mtu) : link->mtu;
+}
+
+static void note_marks_routed_apart(struct planner *planner, const struct in6_addr *address,
+                                    uint32_t uplink)
+{
+    for (size_t i = 0; i < planner->marks.count;) {
+        struct way6 way;
+        if (ipv6_way(address, planner->marks.at[i].value, &way) && way.links.at[0] == uplink) {
+            i++;
+            continue;
+        }
+        struct clat_mark *slot = APPEND(planner->plan->marks);
+        if (slot)
+            *slot = planner->marks.at[i];
+        planner->too_many_marks |= !slot;
+        planner->marks.at[i] = planner->marks.at[--planner->marks.count];
+    }
+}
+
+static uint64_t expiry_of(const struct cache *cache, const struct prefix *prefix)
+{
+    for (size_t i = 0; i < cache->prefix_count; i++)
+        if (prefix == &cache->prefixes[i].prefix && cache->prefixes[i].expires < NEVER / 1000000)
+            return cache->prefixes[i].expires * 1000000;
+    return NEVER;
+}
+
+/* If the way is one that the CLAT cannot take, the range is refused: no other may stand in. */
+static void take_way(struct planner *planner, const struct prefix *prefix, const struct way6 *way,
+                     struct clat_destination *to)
+{
+    struct plan *plan = planner->plan;
+    if (ipv6_has_ipsec_policy(prefix, &way->source)) {
+        obstruct(planner->obstacle, CLAT_FAILED, USE_THE_SHIM,
+                 "an IPsec policy covers %s, and the CLAT's packets would go round it",
+                 show_prefix(prefix).s);
+        return;
+    }
+    uint32_t mtu = way->mtu ? way->mtu : LARGEST_MTU;
+    FOR_EACH (ifindex, way->links) {
+        const struct link_facts facts = link_facts(*ifindex);
+        const struct link_facts *link = is_supported(&facts) ? add_uplink(plan, *ifindex) : NULL;
+        if (!link) {
+            obstruct(planner->obstacle, CLAT_FAILED, USE_THE_SHIM,
+                     "the CLAT cannot work on %s, by which %s is routed", text_escape(facts.name).s,
+                     show_prefix(prefix).s);
+            return;
+        }
+        mtu = MAX(MIN(mtu, ipv6_mtu(link)), IPV6_MIN_MTU);
+        /* Before Linux 5.12, the device drops a translated packet that exceeds its own MTU. */
+        plan->device_mtu = MAX(plan->device_mtu, MIN(link->mtu, LARGEST_MTU) - CLAT_GROWTH);
+    }
+    plan->route_mtu = MIN(plan->route_mtu, mtu - CLAT_OVERHEAD);
+    *to = (struct clat_destination){.expires = expiry_of(planner->cache, prefix),
+                                    .prefix = prefix_of(&prefix->address, prefix->length).address,
+                                    .source = way->source,
+                                    .prefix_length = prefix->length,
+                                    .uplink = way->links.at[0],
+                                    .mtu = mtu};
+}
+
+/* Like the socket layer, it takes the first prefix that has a route. */
+static void plan_range(struct planner *planner, struct in_addr sample, struct clat_destination *to)
+{
+    const struct cache *cache = planner->cache;
+    if (rule_address(cache, sample, route_ignore) != VERDICT_SYNTHESIZE)
+        return;
+    for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
+        const struct prefix *prefix = rule_prefix(cache, sample, rank);
+        if (!prefix)
+            continue;
+        const struct in6_addr address = prefix_embed(prefix, sample);
+        struct way6 way;
+        if (ipv6_way(&address, 0, &way)) {
+            take_way(planner, prefix, &way, to);
+            note_marks_routed_apart(planner, &address, way.links.at[0]);
+            return;
+        }
+        if (planner->obstacle->state != CLAT_FAILED)
+            obstruct(planner->obstacle, CLAT_WAITING,
+                     "give the host a global IPv6 address, and a route to the prefix",
+                     "there is no way to %s", show_prefix(prefix).s);
+    }
+}
+
+bool plan_make(struct plan *plan, const struct cache *cache, struct obstacle *obstacle)
+{
+    struct planner planner = {.plan = plan, .cache = cache, .obstacle = obstacle};
+    plan->always = cache->flags & CACHE_ALWAYS;
+    plan->ranges.count = plan->uplinks.count = plan->marks.count = 0;
+    plan->device_mtu = 0;
+    plan->route_mtu = LARGEST_MTU;
+    if (ipv6_has_selective_rules())
+        return obstruct(obstacle, CLAT_FAILED, "give IPv4 the same rules, or " USE_THE_SHIM,
+                        SELECTIVE_RULES);
+    ipv6_each_mark(take_mark, &planner);
+    if (!list_ranges(&planner))
+        return false;
+    obstruct(obstacle, CLAT_NOT_NEEDED, "", "the settings leave no address to translate");
+    size_t kept = 0;
+    bool any = false;
+    FOR_EACH (range, plan->ranges) {
+        struct in_addr sample;
+        if (!find_sample(plan, range, &sample))
+            continue;
+        plan_range(&planner, sample, &range->to);
+        any |= is_translated(range);
+        plan->ranges.at[kept++] = *range;
+    }
+    plan->ranges.count = kept;
+    if (planner.too_many_marks) { /* This one matches every mark. */
+        plan->marks.at[0] = (struct clat_mark){0};
+        plan->marks.count = 1;
+    }
+    return any;
+}

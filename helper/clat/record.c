@@ -1,0 +1,125 @@
+#include "helper/clat/record.h"
+
+#include "common/cache.h"
+#include "common/tables.h"
+#include "helper/clat/port_list.h"
+#include "helper/system/files.h"
+
+#include <errno.h>
+#include <jansson.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Outside /run/pref64, which the unprivileged helper owns. */
+#define RECORD_PATH ROOT "/run/pref64-clat.json"
+#define RECORD_MAX_SIZE ((size_t)256 * 1024)
+
+const char *const counter_names[CLAT_COUNTERS] = {"sent", "received", "refused", "untranslatable",
+                                                  "no_room"};
+static const char *const state_names[CLAT_STATES] = {"unknown", "up", "not needed", "waiting",
+                                                     "failed"};
+
+static uint64_t number(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
+static const char *string(const json_t *object, const char *key)
+{
+    const char *value = json_string_value(json_object_get(object, key));
+    return value ? value : "";
+}
+
+void record_load(struct clat_record *record)
+{
+    struct bytes text;
+    file_read(RECORD_PATH, RECORD_MAX_SIZE, &text);
+    json_t *all = json_loadb(text.data, text.size, 0, NULL);
+    bytes_free(&text);
+    *record = (struct clat_record){
+        .obstacle = {.reason = text_format("%s", string(all, "reason")),
+                     .fix = text_format("%s", string(all, "fix"))},
+        .time = number(all, "time"),
+        .prefixes = (uint32_t)number(all, "prefixes"),
+        .address = {htonl((uint32_t)number(all, "address"))},
+        .uplink = (uint32_t)number(all, "uplink"),
+        .mtu = (uint32_t)number(all, "mtu"),
+        .ports = {(uint16_t)number(all, "first_port"), (uint16_t)number(all, "port_count"), {0}}};
+    port_list_parse(string(all, "added_ports"), record->ports.added);
+    for (enum clat_state state = 0; state < CLAT_STATES; state++)
+        if (strcmp(string(all, "state"), state_names[state]) == 0)
+            record->obstacle.state = state;
+    for (size_t i = 0; i < CLAT_COUNTERS; i++)
+        record->counters[i] = number(all, counter_names[i]);
+    const json_t *links = json_object_get(all, "links");
+    for (size_t i = 0; i < json_array_size(links) && i < MAX_UPLINKS; i++) {
+        const json_t *link = json_array_get(links, i);
+        record->links.at[record->links.count++] =
+            (struct filtered_link){(uint32_t)number(link, "ifindex"), number(link, "made_qdisc")};
+    }
+    json_decref(all);
+}
+
+int record_save(const struct clat_record *record)
+{
+    const struct obstacle *obstacle = &record->obstacle;
+    struct bytes added = port_list_show(record->ports.added);
+    json_t *links = must(json_array());
+    FOR_EACH (link, record->links)
+        json_array_append_new(links, json_pack("{sI si}", "ifindex", (json_int_t)link->ifindex,
+                                               "made_qdisc", link->made_qdisc));
+    json_t *all = must(json_pack(
+        "{ss ss ss sI sI sI sI sI si si ss so}", "state", state_names[obstacle->state], "reason",
+        obstacle->reason.s, "fix", obstacle->fix.s, "time", (json_int_t)record->time, "prefixes",
+        (json_int_t)record->prefixes, "address", (json_int_t)ntohl(record->address.s_addr),
+        "uplink", (json_int_t)record->uplink, "mtu", (json_int_t)record->mtu, "first_port",
+        (int)record->ports.first, "port_count", (int)record->ports.count, "added_ports", added.data,
+        "links", links));
+    for (size_t i = 0; i < CLAT_COUNTERS; i++)
+        json_object_set_new(all, counter_names[i], json_integer((json_int_t)record->counters[i]));
+    struct bytes text = {must(json_dumps(all, 0)), 0};
+    text.size = strlen(text.data);
+    const int error = file_publish(RECORD_PATH, &text);
+    bytes_free(&text);
+    bytes_free(&added);
+    json_decref(all);
+    return error;
+}
+
+bool record_exists(void)
+{
+    return access(RECORD_PATH, F_OK) == 0;
+}
+
+void record_remove(void)
+{
+    unlink(RECORD_PATH);
+}
+
+uint32_t record_prefixes(const struct cache *cache)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < cache->prefix_count; i++)
+        sum = sum * 31 + cache->prefixes[i].prefix.length +
+              tables_checksum(&cache->prefixes[i].prefix.address, sizeof(struct in6_addr));
+    return (uint32_t)sum;
+}
+
+bool obstruct(struct obstacle *obstacle, enum clat_state state, const char *fix, const char *format,
+              ...)
+{
+    va_list arguments;
+    *obstacle = (struct obstacle){.state = state, .fix = text_format("%s", fix)};
+    va_start(arguments, format);
+    vsnprintf(obstacle->reason.s, sizeof obstacle->reason.s, format, arguments);
+    va_end(arguments);
+    return false;
+}
+
+bool succeeded(struct obstacle *obstacle, const char *action, int error)
+{
+    return error == 0 ||
+           obstruct(obstacle, CLAT_FAILED, USE_THE_SHIM, "cannot %s: %s", action, strerror(error));
+}

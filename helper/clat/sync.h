@@ -1,0 +1,20 @@
+/*
+ * The privileged step. It compares the host with what the cache asks for and mends the difference,
+ * so it is safe to repeat and may be killed at any point. It reads nothing from the network.
+ */
+#pragma once
+
+#include "helper/clat/record.h"
+
+/* While this file exists, the host's mode is clat. */
+#define CLAT_CHOSEN_PATH STATE_FOLDER "/clat"
+
+bool clat_is_chosen(void);
+
+/* Both say what has changed, and are false if the kernel refused something. */
+bool clat_sync(void);
+/* Takes all of it away, whatever the mode. */
+bool clat_remove(void);
+
+/* Sets up a whole CLAT in a network namespace of its own, to see whether the kernel allows it. */
+bool clat_try(struct obstacle *obstacle);

@@ -1,0 +1,8 @@
+/* Kernel settings, by their path under /proc/sys. Each returns 0 or an errno value. */
+#pragma once
+
+#include "helper/util/bytes.h"
+
+/* After an error the value is empty. */
+int sysctl_read(const char *name, struct bytes *value);
+int sysctl_write(const char *name, const struct bytes *value);
