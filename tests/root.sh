@@ -1,7 +1,8 @@
 #!/bin/sh
 # A Debian release in a folder, from the host's own mirror.
 #
-#   root.sh make FOLDER RELEASE [OPTION...]  builds it anew, with options for mmdebstrap
+#   root.sh make FOLDER RELEASE [OPTION...]  builds it anew, with options for mmdebstrap. Those can
+#                                            name packages of $OTHER_RELEASE too
 #   root.sh enter FOLDER COMMAND...          runs a command there, in /src, a copy of this tree
 set -eu
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
@@ -14,7 +15,8 @@ make_root() {
     rm -rf "$root"
     mkdir -p "$(dirname "$root")"
     apt-config dump | sed -nE '/^Acquire::(Check-|https?::Proxy)/p' >"$root.options"
-    mmdebstrap --quiet --variant=apt --aptopt="$root.options" "$@" "$release" "$root" "$mirror"
+    mmdebstrap --quiet --variant=apt --aptopt="$root.options" "$@" "$release" "$root" "$mirror" \
+        ${OTHER_RELEASE:+"deb $mirror $OTHER_RELEASE main"}
     rm "$root.options"
 }
 

@@ -5,6 +5,7 @@ import sys
 from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network
 
 FETCH = "curl -sS"
+STATIC = "busybox wget -qO-"
 
 
 def heading(text):
@@ -35,6 +36,7 @@ def main():
         show(client, "getent ahosts www.test", expect=f"::ffff:{WEB}")
         show(client, f"{FETCH} http://{WEB}/", succeeds=False)
         show(client, f"{FETCH} http://www.test/", succeeds=False)
+        show(client, f"{STATIC} http://www.test/", succeeds=False)
 
         heading("Switch pref64 on")
         show(client, "pref64 enable")
@@ -48,6 +50,13 @@ def main():
         show(client, f"getent ahosts {WEB}", expect=WEB6)
         show(client, f"{FETCH} http://{WEB}/", expect=PAGE)
         show(client, f"{FETCH} http://www.test/", expect=PAGE)
+
+        if client.status()["sockets"] == "clat":
+            heading("A static program loads no library of ours, and gets through by the CLAT")
+            show(client, f"{STATIC} http://www.test/", expect=PAGE)
+        else:
+            heading("This kernel allows no CLAT, so a static program falls back on pref64 run")
+            show(client, f"pref64 run {STATIC} http://www.test/", expect=PAGE)
 
 
 if __name__ == "__main__":

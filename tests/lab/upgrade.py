@@ -1,8 +1,9 @@
-"""From the first release's packages to these, with programs running. See `make test-upgrade`."""
+"""From each release's packages to these, with programs running. See `make test-upgrade`."""
 
 import socket
 
 import libc
+import pytest
 from host import BUILD, Program, wait_for
 from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network, S, V
 from test_install import PACKAGES, dpkg, files
@@ -29,7 +30,8 @@ def runs_replaced(library):
     return any(library in line and "deleted" in line for line in open("/proc/self/maps"))
 
 
-def test_programs_and_the_helper_run_across_the_upgrade():
+@pytest.mark.parametrize("release", sorted(path.name for path in BUILD.glob("released/*")))
+def test_programs_and_the_helper_run_across_the_upgrade(release):
     with Network(installed=False) as net:
         client = net.client
         net.start_nat64()
@@ -38,7 +40,7 @@ def test_programs_and_the_helper_run_across_the_upgrade():
         net.start_web()
         net.start_far_end(net.server, V)
         before = files(client)
-        dpkg(client, f"-i {BUILD}/first/build/*.deb")
+        dpkg(client, f"-i {BUILD}/released/{release}/build/*.deb")
         old_version, installed = client.pref64("--version").stdout, files(client)
         client.configure(f"server = {DNS64}")
         watch = client.watch()
@@ -49,7 +51,8 @@ def test_programs_and_the_helper_run_across_the_upgrade():
         old(connect, V)
 
         dpkg(client, f"-i {BUILD}/*.deb")
-        assert client.pref64("--version").stdout != old_version and files(client) == installed
+        assert client.pref64("--version").stdout != old_version and files(client)[0] == installed[0]
+        assert client.status()["sockets"] == "shim" and "pref64" not in client.sh("ip link").stdout
         assert old(runs_replaced, "libnss_pref64") and mixed(runs_replaced, "libpref64-shim")
         assert client.status()["prefixes"][0]["source"] == "dns"  # By the old cache and state.
         assert client.run("curl", "-sS", WEB, "www.test").stdout == PAGE * 2
@@ -68,6 +71,10 @@ def test_programs_and_the_helper_run_across_the_upgrade():
         for program in (old, mixed):
             wait_for(lambda: program(first_address, WEB) == OTHER_WEB6)
             wait_for(lambda: program(first_address, "www.test") == OTHER_WEB6)
-        assert old(echo) == [(1, b"x")] * 2 and old.errors() == mixed.errors() == ""
+
+        assert "--sockets=clat" in client.pref64("enable").stdout
+        assert client.run("busybox", "wget", "-qO-", "www.test").stdout == PAGE
+        mixed(connect, V)
+        assert mixed(echo) == old(echo) == [(1, b"x")] * 2 and old.errors() == mixed.errors() == ""
         dpkg(client, "--purge " + " ".join(PACKAGES))
         assert files(client) == before

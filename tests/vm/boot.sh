@@ -2,6 +2,7 @@
 # Boots a real Debian under QEMU, with no network card, and runs guest.sh in it. For an architecture
 # other than amd64 it boots a bare one, and runs short.sh.
 # Usage: boot.sh FOLDER RELEASE ARCHITECTURE FILE...
+# On amd64, OTHER_RELEASE in the environment names a release to take the kernel from.
 set -eu
 here=$(dirname "$0")
 vm=$1
@@ -12,7 +13,7 @@ root=$vm/root
 export PATH="$PATH:/usr/sbin"
 
 packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
-packages=$packages,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
+packages=$packages,libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
 full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
 full=$full,systemd-resolved,libnss-resolve
 # Only unpacked, since the host may not be able to run the packages' scripts.
@@ -23,7 +24,7 @@ bare="$bare --include=bash,coreutils,grep,sed,mount,util-linux,libc-bin,kmod,dpk
 qemu="qemu-system-x86_64 -cpu qemu64,-cx16"
 console=ttyS0
 case $architecture in
-amd64) options="--include=$full,linux-image-cloud-amd64" ;;
+amd64) options="--include=$full,linux-image-cloud-amd64${OTHER_RELEASE:+/$OTHER_RELEASE}" ;;
 i386) options="$bare,linux-image-amd64,libc6:i386,libgcc-s1:i386 --architectures=amd64,i386" ;;
 arm64)
     options="$bare,linux-image-cloud-arm64 --architectures=arm64 --skip=check/qemu"
@@ -53,7 +54,9 @@ boot() {
 }
 
 if [ "$architecture" != amd64 ]; then
-    find "$root"/usr/lib/modules \( -name 'veth.ko*' -o -name 'tun.ko*' \) -exec cp {} "$root/lab" \;
+    for module in veth tun cls_bpf sch_ingress; do
+        find "$root"/usr/lib/modules -name "$module.ko*" -exec cp {} "$root/lab" \;
+    done
     (cd "$root" && find . \( -path ./boot -o -path ./usr/lib/modules -o -path ./usr/share/doc -o \
         -path ./usr/share/locale -o -path ./var/cache \) -prune -o -print | cpio --quiet -oH newc) >"$vm/disk"
     boot -initrd "$vm/disk" -serial stdio -no-reboot \
@@ -84,7 +87,7 @@ Wants=network-online.target
 After=network-online.target
 [Service]
 Type=oneshot
-ExecStart=/usr/bin/getent ahosts 192.0.2.1
+ExecStart=/bin/sh -c 'getent ahosts 192.0.2.1; busybox wget -qO- 192.0.2.1'
 StandardOutput=truncate:/lab/online
 END
 for unit in lab lab-network lab-online; do

@@ -5,7 +5,8 @@ grep -qw pref64.lab /proc/cmdline || exit 2
 cd /lab || exit
 # shellcheck source=tests/vm/kit.sh
 . ./kit.sh
-units=(pref64.service pref64-watch.service pref64-wait.service pref64-hooks.service)
+units=(pref64.service pref64-watch.service pref64-wait.service pref64-hooks.service
+    pref64-clat.service)
 
 discoveries() { grep -c 'query: ipv4only.arpa IN AAAA' named.log; }
 logged() { journalctl -qb -u pref64.service -u pref64-watch.service -u pref64.timer | wc -l; }
@@ -54,7 +55,7 @@ asks_after_suspend() {
 ssh_works() {
     ssh-keygen -qt ed25519 -N '' -f key && install -D key.pub /root/.ssh/authorized_keys &&
         systemctl start ssh &&
-        prints libpref64-shim cat "/proc/$(systemctl show -P MainPID ssh)/maps" &&
+        prints libpref64- cat "/proc/$(systemctl show -P MainPID ssh)/maps" &&
         synthesized ssh -i key -oStrictHostKeyChecking=no ::1 getent
 }
 
@@ -70,6 +71,40 @@ supervised_unit_works() {
 # The names of the processes that are neither root's nor the helper's.
 ps_of_others() { find /proc -maxdepth 2 -name comm ! -user root ! -user _pref64 -exec cat {} +; }
 
+clat_is_up() { prints 'up as 192.0.0.6' pref64 status && prints Hello busybox wget -qO- 192.0.2.1; }
+still_echoes() { echo again >&3 && read -rt 60 line <&3 && [ "$line" = again ]; }
+
+# The second file would take the CLAT's devices, and remove their address, if it were let.
+use_networkd() {
+    printf '%s\n' '[Match]' Name=eth0 '[Network]' Address=2001:db8:1::2/64 Gateway=2001:db8:1::1 \
+        IPv6AcceptRA=no >/etc/systemd/network/10-eth0.network
+    printf '%s\n' '[Match]' 'Name=*' '[Link]' RequiredForOnline=no '[Network]' DHCP=yes \
+        >/etc/systemd/network/99-all.network
+    systemctl -q enable --now systemd-networkd
+    eventually prints 'eth0.*configured' networkctl
+}
+
+clat_under_networkd() {
+    check "systemd-networkd has the uplink" eventually prints 'eth0.*configured' networkctl
+    check "and leaves the CLAT's device alone" prints 'pref64 .*unmanaged' networkctl
+    check "the CLAT is up on Linux $(uname -r)" eventually clat_is_up
+    check "each kind of packet passes it" all_kinds_pass
+    command exec 3<>/dev/tcp/192.0.2.1/7
+    networkctl reconfigure eth0
+    check "a connection outlasts networkctl reconfigure" still_echoes
+    systemctl restart systemd-networkd
+    check "and a restart of networkd" still_echoes
+    check "whose rules are all still there" test "$(ip rule | grep -c 192.0.0.6)" = 2
+    check "watch asks again after a suspend" asks_after_suspend
+    check "and the connection outlasts that too" still_echoes
+    exec 3>&-
+    ip link set eth0 mtu 1400
+    check "the service follows the uplink's MTU" eventually prints 'mtu 1372' ip route
+    ip link set eth0 mtu 1500
+    check "and follows it back" eventually prints 'mtu 1472' ip route
+    check "the CLAT's service has not failed" lacks failed systemctl is-failed pref64-clat.service
+}
+
 first_boot() {
     rm -f /etc/resolv.conf
     echo 'nameserver 2001:db8:1::64' >/etc/resolv.conf
@@ -78,6 +113,7 @@ first_boot() {
     check "nothing is synthesized before" lacks $made getent ahosts 192.0.2.1
     check "the packages install" dpkg -i ./*.deb
     check "a literal works with no further step" eventually synthesized getent
+    check "a static program gets through the CLAT" eventually clat_is_up
     check "curl fetches by literal" fetches 192.0.2.1
     for unit in "${units[@]}"; do
         check "$unit scores 2.5 or better" systemd-analyze security --threshold=25 "$unit"
@@ -103,6 +139,7 @@ first_boot() {
     lines=$(logged)
     check "the timer brings it back, with no gap" no_gap 1
     check "a tick of the timer logs nothing" test "$(logged)" = "$lines"
+    check "systemd-networkd takes the uplink over" use_networkd
     boot_into second_boot
 }
 
@@ -144,16 +181,21 @@ keeps_the_prefix_through_unbound() {
 
 second_boot() {
     check "a service after network-online.target has the prefix" prints "^$made " cat online
+    check "and the CLAT" prints Hello cat online
     show_wait
     check "after a reboot the units run" systemctl is-active pref64-watch.service pref64.timer
     check "and find the prefix" eventually synthesized getent
-    check "watch asks again after a suspend" asks_after_suspend
+    clat_under_networkd
+    systemctl -q disable --now systemd-networkd.socket systemd-networkd
+    rm /etc/systemd/network/*.network
     check "doctor is content" pref64 doctor 192.0.2.1
     tail -n 20 output | sed 's/^/    /'
     check "sudo works with the shim" synthesized sudo -u nobody getent
     echo 'nobody ALL=NOPASSWD: ALL' >/etc/sudoers.d/lab
     check "so does setuid sudo, with no loader error" test "$(as_nobody sudo id -u 2>&1)" = 0
     check "sshd works with the shim" ssh_works
+    check "the socket layer takes the CLAT's place" pref64 enable --sockets=shim
+    check "and no device is left" lacks pref64 ip link
     echo 0 >/proc/sys/kernel/yama/ptrace_scope
     check "pref64 run serves as a unit's ExecStart" supervised_unit_works
     echo 1 >/proc/sys/kernel/yama/ptrace_scope
@@ -222,9 +264,12 @@ no_network() {
 
 last_boot() {
     check "the prefix is back" eventually synthesized getent
+    check "and so is the CLAT" eventually clat_is_up
     check "the packages purge" dpkg --purge pref64-preload pref64 libnss-pref64
     check "nsswitch.conf is as it was" cmp nsswitch.before /etc/nsswitch.conf
     check "ld.so.preload and the cache are gone" test ! -e /etc/ld.so.preload -a ! -e /run/pref64
+    check "the network is as it was" lacks 'pref64\|clsact\|6464\|4096' \
+        sh -c 'ip link; tc qdisc; ip rule; cat /proc/sys/net/ipv4/ip_local_reserved_ports'
     check "no unit is left" lacks 'pref64.* active' systemctl list-units --all
     check "glibc answers by itself" lacks $made getent ahosts 192.0.2.1
     sum_up

@@ -36,6 +36,24 @@ lacks() { ! prints "$@"; }
 synthesized() { prints "^$made " "$@" ahosts 192.0.2.1; }
 fetches() { prints Hello curl -sSm20 "http://$1/"; }
 
+# Whether so many bytes come back from socat's address, in writes of the size given.
+echoes() {
+    head -c "$1" /dev/urandom >sent
+    socat -t3 -b"$2" - "$3" <sent >received && cmp sent received
+}
+
+all_kinds_pass() {
+    prints Hello busybox wget -qO- http://www.test/ &&
+        busybox ping -4 -c1 -W20 192.0.2.1 &&
+        echoes 4000000 65536 TCP4:192.0.2.1:7 &&
+        echoes 1400 1400 UDP4:192.0.2.1:7 &&
+        echoes 6000 6000 UDP4:192.0.2.1:7 &&
+        prints refused socat - TCP4:192.0.2.1:9 </dev/null &&
+        # With UDP_SEGMENT, as QUIC sends.
+        [ "$(head -c 6000 /dev/zero |
+            socat -t3 - UDP4:192.0.2.1:7,setsockopt-int=17:103:1200 | wc -c)" = 6000 ]
+}
+
 serve_dns() {
     [ ! -e named.pid ] || kill "$(cat named.pid)" 2>/dev/null
     sleep 2
@@ -63,6 +81,8 @@ build_network() {
         'route add default via 192.0.2.254' | ip -n server -batch -
     echo Hello >index.html
     ip netns exec server busybox httpd -p 192.0.2.1:80 -h /lab
+    ip netns exec server socat UDP4-RECVFROM:7,fork PIPE &
+    ip netns exec server socat -t9 TCP4-LISTEN:7,fork EXEC:cat &
     printf '%s\n' 'link set eth0 up' 'addr add 2001:db8:1::2/64 dev eth0 nodad' \
         'route add default via 2001:db8:1::1' | ip -6 -batch -
     cp /usr/sbin/named . # A copy, to which BIND's AppArmor profile does not apply.

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Process 1 of a bare virtual machine: the main job and carried sockets, on another architecture.
+# Process 1 of a bare virtual machine: the main job, carried sockets and the CLAT, on another architecture.
 set -u
 [ $$ = 1 ] || exit 2
 export PATH=/usr/sbin:/usr/bin
@@ -27,9 +27,8 @@ echo 'server = 2001:db8:1::64' >/etc/pref64.conf
 ip link set lo up
 build_network
 serve_dns 300
-ip netns exec server socat UDP4-RECVFROM:7,fork PIPE &
 
-check "pref64 is enabled" pref64 enable
+check "pref64 is enabled" pref64 enable --sockets=shim
 check "and finds the prefix" eventually sh -c 'pref64 refresh --force && pref64 status'
 check "curl fetches by literal" fetches 192.0.2.1
 check "doctor is content" pref64 doctor www.test:80
@@ -43,5 +42,10 @@ for program in ./portable*; do
     fi
     sed 's/^/    /' output
 done
+check "the CLAT comes up, with nothing preloaded" pref64 enable --sockets=clat --no-preload
+for program in ./portable*; do
+    check "$program gets through it" "$program" sockets datagrams
+done
+check "and so does each kind of packet" all_kinds_pass
 sum_up
 busybox poweroff -f

@@ -1,0 +1,201 @@
+"""How our CLAT is chosen, set up, shown and taken away."""
+
+import itertools
+import subprocess
+
+import pytest
+from host import BUILD, PYTHON, SOURCE, wait_for
+from network import PAGE, PREFIX, WEB, V
+from traffic import attempt, connect, echoes, network_state
+
+NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
+WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
+OTHERS_FILTER = "tc filter add dev eth0 {} u32 match u32 0 0 classid 1:1"
+
+
+def chain(family, hook, rule="", policy="accept"):
+    return (f"nft 'add table {family} t; add chain {family} t {hook} "
+            f"{{ type filter hook {hook} priority 0; policy {policy}; {rule}; }}';")
+
+
+SMTP = "tcp dport 25 reject"
+
+
+@pytest.mark.parametrize("host, mode, reason", [
+    ("", "clat", ""),
+    (chain("ip6", "input", "ct state established accept", "drop"), "clat", ""),
+    (chain("inet", "output", SMTP), "clat", ""),
+    (chain("ip6", "output", SMTP) + chain("ip", "output", SMTP), "clat", ""),
+    (chain("ip6", "output", SMTP), "shim", "filters outgoing IPv6 and not IPv4"),
+    (chain("ip6", "output", policy="drop"), "shim", "filters outgoing IPv6 and not IPv4"),
+    (chain("inet", "output", "ip6 daddr 2001:db8:64::/96 drop"), "shim", "filters outgoing IPv6"),
+    (chain("inet", "output", "oifname eth0 " + SMTP), "shim", "filters outgoing IPv6"),
+    (chain("ip", "input", policy="drop"), "shim", "drops IPv4 by policy"),
+    ("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP", "shim", "filters outgoing IPv6"),
+    ("ip6tables-legacy -P OUTPUT DROP", "shim", "filters outgoing IPv6"),
+    ("ip6tables-legacy -P OUTPUT DROP; iptables-legacy -A OUTPUT -p tcp -j DROP", "clat", ""),
+    ("ip -6 rule add uidrange 7-7 prohibit", "shim", "routing rules by user"),
+    ("ip xfrm policy add src ::/0 dst ::/0 dir out action block", "shim", "IPsec"),
+])
+def test_a_plain_enable_picks_the_mode_and_says_why(client, host, mode, reason):
+    client.sh(host)
+    said = client.pref64("enable").stdout
+    assert f"(--sockets={mode})" in said and reason in said and client.status()["sockets"] == mode
+
+
+@pytest.mark.parametrize("wrapper", [WITHOUT_BPF, ["unshare", "-r"]], ids=["no BPF", "a container"])
+def test_where_it_cannot_run_the_shim_stands_in(net, online, client, wrapper):
+    client.pref64("disable")
+    before = network_state(client)
+    refusal = client.run(*wrapper, "pref64", "enable", "--sockets=clat", status=1).stderr
+    assert "nothing was changed" in refusal and "pref64" not in client.read("/etc/nsswitch.conf")
+    said = client.run(*wrapper, "pref64", "enable").stdout
+    assert "(--sockets=shim)" in said and "cannot load an eBPF program" in said
+    client.pref64("refresh")
+    assert client.run("curl", "-sS", WEB).stdout == PAGE and network_state(client) == before
+
+
+def test_in_a_chroot_it_is_set_up_only_if_named_and_then_not_at_once(client):
+    image, before = client.make_chroot(), network_state(client)
+    client.configure(f"prefix = {PREFIX}")
+    assert "in a chroot" in client.run("chroot", image, "pref64", "enable").stdout
+    client.run("chroot", image, "pref64", "enable", "--sockets=clat")
+    assert network_state(client) == before and client.status()["sockets"] == "clat"
+
+
+@pytest.mark.parametrize("end", [
+    "pref64 disable", "pref64 enable --sockets=shim", "pref64 enable --sockets=none",
+    "sed -i 's/pref64 [^ ]* //' /etc/nsswitch.conf; pref64 refresh",
+    "echo 'sockets = no' >>/etc/pref64.conf; pref64 refresh"])
+def test_it_leaves_no_trace(far_end, client, end):
+    client.sh("echo 22,5000-5009,50000 >/proc/sys/net/ipv4/ip_local_reserved_ports")
+    before = network_state(client)
+    client.switch_on(sockets="clat")
+    assert attempt(client) == "works"
+    client.sh(end)
+    assert network_state(client) == before
+
+
+@pytest.mark.parametrize("others, first", itertools.product([
+    "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("ingress"),
+    "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("ingress prio 64"),
+    "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("egress"),
+], [True, False]))
+def test_the_filters_of_others_stay(far_end, client, others, first):
+    client.sh(others)
+    wanted = network_state(client)
+    if not first:
+        client.sh("tc qdisc del dev eth0 clsact")
+    client.switch_on(sockets="clat")
+    if not first:
+        client.sh(others.replace("prio 64", "prio 65"))
+        wanted = wanted.replace("pref 64", "pref 65")
+    assert attempt(client) == "works"
+    client.pref64("disable")
+    assert network_state(client) == wanted
+
+
+def test_it_shares_an_ingress_qdisc(far_end, client):
+    client.sh("tc qdisc add dev eth0 ingress;" + OTHERS_FILTER.format("ingress"))
+    before = network_state(client)
+    client.switch_on(sockets="clat")
+    assert attempt(client) == "works"
+    client.pref64("disable")
+    assert network_state(client) == before
+
+
+@pytest.mark.parametrize("call", ["sendto", "/rename", "write"])
+def test_the_step_may_be_killed_at_any_point(far_end, client, call):
+    def is_killed(nth, *option):
+        return client.run("strace", "-o/dev/null", f"-einject={call}:signal=KILL:when={nth}",
+                          "pref64", "clat", *option, status=None).returncode != 0
+    before = network_state(client)
+    client.switch_on(sockets="clat")
+    up = network_state(client).count("\n")
+    for nth in itertools.count(1, 2):
+        client.pref64("clat", "--remove")
+        assert network_state(client) == before
+        if not is_killed(nth):
+            break
+        if nth % 4 == 1:  # Or else the next round removes half a CLAT.
+            client.pref64("clat")
+            assert attempt(client) == "works" and network_state(client).count("\n") == up
+            is_killed(nth // 4 + 1, "--remove")
+    assert nth > 1
+
+
+def test_a_second_run_changes_nothing(own_clat, client):
+    before = network_state(client)
+    monitor = client.start("ip", "monitor", "link", "address", "route", "rule")
+    wait_for(lambda: client.sh("ip rule add to 9.9.9.9; ip rule del to 9.9.9.9")
+             and "Deleted" in monitor.log.read_text())
+    client.sh("pref64 refresh --force; pref64 clat; ip rule add to 8.8.8.8; ip rule del to 8.8.8.8")
+    wait_for(lambda: monitor.log.read_text().count("8.8.8.8") == 2)
+    assert all("from all to" in line for line in monitor.log.read_text().splitlines())
+    assert network_state(client) == before
+
+
+def test_a_new_build_takes_over_the_flows(own_clat, client):
+    def programs():
+        return client.sh("tc filter show dev eth0 ingress; tc filter show dev pref64 egress").stdout
+    program = client.path("/usr/bin/pref64").read_bytes()
+    client.write("/usr/bin/pref64", program.replace(b"clat/flows.h", b"clat/Flows.h"), 0o755)
+    before = programs()
+    with connect(client) as s:
+        assert echoes(s)
+        client.pref64("refresh")
+        assert programs() != before and echoes(s)
+
+
+def test_the_object_has_no_section_that_linux_5_10_refuses(client):
+    sections = client.run("readelf", "-SW", BUILD / "staged/clat.bpf.o").stdout
+    assert ".maps" in sections and ".rodata" not in sections
+
+
+def test_a_helper_without_root_has_the_step_run_through_the_fifo(far_end, client):
+    client.sh("""systemd-sysusers pref64.conf; systemd-tmpfiles --create pref64.conf
+                 mkfifo -m600 /run/pref64-clat.fifo; chown _pref64 /run/pref64-clat.fifo""")
+    client.configure(f"prefix = {PREFIX}")
+    client.pref64("enable", "--sockets=clat")
+    client.start("setpriv", "--reuid=_pref64", "--regid=_pref64", "--clear-groups",
+                 "pref64", "watch")
+    client.wait_for_prefixes(PREFIX)
+    assert "has not been set up" in client.run(*NOBODY, "pref64", "wait", "--timeout=1").stdout
+    client.start("setpriv", "--bounding-set=-all,+net_admin,+sys_admin,+dac_override", "sh", "-c",
+                 "exec <>/run/pref64-clat.fifo; echo >&0; exec pref64 clat --serve")
+    assert client.run(*NOBODY, "pref64", "wait").stdout == "" and attempt(client) == "works"
+
+
+def test_status_counts_packets_and_drops(own_clat, client):
+    client.switch_on(f"prefix = {PREFIX}", f"exclude = {V}/32", sockets="clat")
+    client.sh(f"ping -4 -c3 -i0.01 {WEB}; ! ping -4 -c1 {V}; ! ping -4 -c1 -t1 {WEB}")
+    assert client.status()["own_clat"] == {
+        "up": True, "reason": None, "address": "192.0.0.6", "uplink": "eth0", "mtu": 1472,
+        "counted_ago": 0,
+        "packets": {"sent": 3, "received": 3, "refused": 1, "untranslatable": 1, "no_room": 0}}
+    client.pref64("refresh")
+    text = client.run(*NOBODY, "pref64", "status").stdout
+    assert "up as 192.0.0.6 over eth0" in text and "3 sent, 3 received; dropped: 1 refused" in text
+
+
+@pytest.mark.parametrize("fault, words, fix", [
+    ("ip link set pref64 down", "taken down", "pref64 refresh"),
+    ("tc filter del dev eth0 ingress", "does not reach", "pref64 refresh"),
+    ("tc qdisc del dev pref64 clsact", "do not answer", "pref64 refresh"),
+    (chain("ip", "input", "iifname pref64 drop"), "firewall", "nft flush ruleset"),
+])
+def test_doctor_names_a_broken_clat_and_its_fix(net, own_clat, client, fault, words, fix):
+    report = client.pref64("doctor", f"{WEB}:7").stdout
+    assert "ours is up" in report and "ip and inet firewall rules see its traffic" in report
+    client.sh(fault)
+    assert words in client.pref64("doctor", f"{WEB}:7", status=1).stdout
+    client.sh(fix)
+    client.pref64("doctor", f"{WEB}:7")
+
+
+@pytest.mark.parametrize("wrapper, words", [([], "by the CLAT"), (WITHOUT_BPF, "allows no CLAT")],
+                         ids=["as it is", "BPF forbidden"])
+def test_the_demo_shows_a_static_program_getting_through(wrapper, words):
+    shown = subprocess.run([*wrapper, PYTHON, SOURCE / "tests/lab/demo.py"], check=True, text=True,
+                           stdout=subprocess.PIPE).stdout
+    assert words in shown and shown.endswith(PAGE)
