@@ -1,7 +1,5 @@
 """What `make bench` prints, or the parts that are named. docs/performance.md has the method."""
 
-import contextlib
-import functools
 import os
 import re
 import socket
@@ -12,72 +10,14 @@ import sys
 import time
 
 import libc
-import neighbours
 from advertiser import Advertiser, pref64
+from clats import clats
+from harness import FIXED, MIB, Bench, one_core, start_sink
 from host import BUILD, PROGRAMS, SOURCE
-from network import DNS64, PLAIN, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
+from network import DNS64, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
 from scripted_dns import ScriptedDns, kind, reply
 
-ROUNDS = 121
-MIB = 256
-FILES = ["/etc/nsswitch.conf", "/etc/ld.so.preload", "/etc/resolv.conf", "/run/pref64/cache"]
-FIXED = f"prefix = {PREFIX}"
 ADDRCONFIG = int(socket.AI_ADDRCONFIG | socket.AI_V4MAPPED)  # What NULL hints stand for.
-
-
-def rounded(figure):
-    """To two digits. The machine's speed varies by more than that."""
-    return f"{float(f'{figure:.2g}'):,g}"
-
-
-class Bench:
-    def __init__(self, net):
-        self.net, self.client = net, net.client
-
-    def setup(self, *settings, resolver=PLAIN, preload=None, sockets="shim"):
-        """A state of the client's files: with pref64 and these settings, or with none stock."""
-        self.client.pref64("disable")
-        self.client.path("/etc/ld.so.preload").unlink(missing_ok=True)
-        self.client.resolver(resolver)
-        self.client.switch_on(*settings or ["enabled = no"], sockets=sockets)
-        if not settings:
-            self.client.pref64("disable")
-            self.client.write("/etc/ld.so.preload", preload or "")
-        return {path: self.client.path(path).read_bytes() for path in FILES}
-
-    def restore(self, files):
-        for path, content in files.items():
-            self.client.write(path, content)
-        if not files["/etc/ld.so.preload"]:
-            self.client.path("/etc/ld.so.preload").unlink()
-
-    def measure(self, files, *arguments):
-        """The arguments are for programs/measure, unless the first is a command as a list."""
-        self.restore(files)
-        command = [PROGRAMS / "measure"]
-        if isinstance(arguments[0], list):
-            command, *arguments = arguments
-        return float(self.client.run("prlimit", "-n20000", *command, *arguments).stdout)
-
-    def compare(self, case, bound, ours, theirs, rounds=ROUNDS):
-        """The two take turns to go first, and the ratio is the median of each round's."""
-        pairs = []
-        for number in range(rounds):
-            step = -1 if number % 2 else 1
-            pairs.append([self.measure(*side) for side in (ours, theirs)[::step]][::step])
-        ratio = statistics.median(a / b for a, b in pairs)
-        a, b = map(statistics.median, zip(*pairs))
-        verdict = "" if not bound else f"{bound}" if ratio <= bound else f"{bound}, missed"
-        print(f"| {case} | {rounded(a)} | {rounded(b)} | {ratio:.2f} | {verdict} |", flush=True)
-
-
-@contextlib.contextmanager
-def one_core():
-    """For all that is started meanwhile: the time to wake another core would drown ours."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    yield
-    os.sched_setaffinity(0, cores)
 
 
 def lookup(count, name, family=0, flags=0, threads=1):
@@ -128,15 +68,6 @@ def scaling(bench):
         for i in range(100 * n)], lambda n: lookup(1000, V))
 
 
-@functools.cache
-def start_sink(net):
-    """With the far end on the router itself, no NAT64 limits the speed."""
-    net.router.ip(f"addr add {WEB6} dev lo")
-    net.router.start(PROGRAMS / "measure", "sink")
-    net.router.wait_for_port(WEB6, 4001)
-    net.client.sh("echo 0 >/proc/sys/net/ipv4/tcp_max_tw_buckets")  # Or the ports would run out.
-
-
 @one_core()
 def start(bench):
     bench.client.sh("echo | gcc -shared -xc -o /usr/lib/empty.so -")
@@ -147,23 +78,15 @@ def start(bench):
 
 
 def sockets(bench):
-    net, client = bench.net, bench.client
-    stock, on = bench.setup(), bench.setup(FIXED)
-    start_sink(net)
+    on = bench.setup(FIXED)
+    start_sink(bench.net)
     bench.compare("CPU time of sendto, carried and unconnected / native IPv6", 1.2,
                   (on, "sendto", 5000, WEB), (on, "sendto", 5000, WEB6))
     for idle in (0, 10000):
         bench.compare(f"CPU time of a connection among {idle} in epoll, carried / native IPv6", 3,
                       (on, "connect", 200, WEB, idle), (on, "connect", 200, WEB6, idle), 15)
-    native = on, "stream", MIB, WEB6
     bench.compare("Each MiB of a stream, carried / native IPv6", 1.03, (on, "stream", MIB, WEB),
-                  native)
-    net.start_clat()
-    bench.compare("The same through a TAYGA CLAT / native IPv6", None,
-                  (stock, "stream", MIB, WEB), native, 5)
-    bench.compare("The same by name, beside that CLAT / native IPv6", 1.03,
-                  (on, "stream", MIB, "www.test"), native)
-    client.ip("link del clat")
+                  (on, "stream", MIB, WEB6))
 
 
 def supervised(bench):
@@ -179,19 +102,6 @@ def supervised(bench):
         bench.compare(f"Under `pref64 run`: {case} / native IPv6 without it", bound,
                       (on, ["pref64", "run", program], *arguments, WEB),
                       (on, [program], *arguments, WEB6), 61)
-
-
-def network_manager(_):
-    if not neighbours.has("network-manager", "1.58~"):
-        print("| This release's NetworkManager has no CLAT | | | | |")
-        return
-    with Network() as net:
-        bench = Bench(net)
-        stock = bench.setup()
-        start_sink(net)
-        neighbours.start_network_managers_clat(net)
-        bench.compare("Each MiB through NetworkManager's CLAT / native IPv6", None,
-                      (stock, "stream", MIB, WEB), (stock, "stream", MIB, WEB6), 61)
 
 
 def dirty_kib(library, size):
@@ -286,8 +196,8 @@ def main():
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
-        for part in (lookups, scaling, start, sockets, supervised, network_manager, footprint,
-                     watch, busy_host, wrapped_calls):
+        for part in (lookups, scaling, start, sockets, supervised, clats, footprint, watch,
+                     busy_host, wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)
 

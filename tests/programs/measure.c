@@ -6,7 +6,10 @@
  *   measure connect COUNT ADDRESS IDLE_SOCKETS   each registered with epoll first
  *   measure dial COUNT ADDRESS       connections without epoll
  *   measure stream MEBIBYTES HOST    to port 4001
- *   measure sink                     takes those streams and datagrams
+ *   measure download MEBIBYTES HOST  from port 4003
+ *   measure round-trip COUNT HOST    one byte over TCP, to port 4004
+ *   measure flows COUNT ADDRESS FLOWS   datagrams by turns to so many addresses, from that one on
+ *   measure sink                     the far end of all these
  */
 #include "tests/programs/lookups.h"
 
@@ -89,9 +92,9 @@ static int registered_socket(int family)
     return fd;
 }
 
-static int open_stream(bool registered)
+static int open_stream(const char *port, bool registered)
 {
-    struct addrinfo *to = resolve(arguments[1], "4001", SOCK_STREAM);
+    struct addrinfo *to = resolve(arguments[1], port, SOCK_STREAM);
     const int fd =
         registered ? registered_socket(to->ai_family) : socket(to->ai_family, SOCK_STREAM, 0);
     CHECK(connect(fd, to->ai_addr, to->ai_addrlen) == 0);
@@ -107,33 +110,79 @@ static void finish_stream(int fd)
 static void connects(void)
 {
     for (long i = 0; i < count; i++)
-        finish_stream(open_stream(true));
+        finish_stream(open_stream("4001", true));
 }
 
 static void dial(void)
 {
     for (long i = 0; i < count; i++)
-        finish_stream(open_stream(false));
+        finish_stream(open_stream("4001", false));
 }
 
 static void stream(void)
 {
-    const int fd = open_stream(false);
+    const int fd = open_stream("4001", false);
     for (long i = 0; i < count; i++)
         CHECK(send(fd, block, sizeof block, 0) == sizeof block);
     finish_stream(fd);
 }
 
+static void download(void)
+{
+    const int fd = open_stream("4003", false);
+    for (long i = 0; i < count; i++)
+        CHECK(recv(fd, block, sizeof block, MSG_WAITALL) == sizeof block);
+}
+
+static void round_trips(void)
+{
+    const int fd = open_stream("4004", false);
+    for (long i = 0; i < count; i++)
+        CHECK(write(fd, block, 1) == 1 && read(fd, block, 1) == 1);
+}
+
+/* From a fixed port, so that each run finds the flows of the last. */
+static void flows(void)
+{
+    const struct addrinfo *to = resolve(arguments[1], "4002", SOCK_DGRAM);
+    const bool ipv4 = to->ai_family == AF_INET;
+    const struct addrinfo *own = resolve(ipv4 ? "0.0.0.0" : "::", "40000", SOCK_DGRAM);
+    uint32_t *end = ipv4 ? &((struct sockaddr_in *)to->ai_addr)->sin_addr.s_addr
+                         : &((struct sockaddr_in6 *)to->ai_addr)->sin6_addr.s6_addr32[3];
+    const uint32_t first = ntohl(*end), peers = (uint32_t)number(2);
+    const int fd = socket(to->ai_family, SOCK_DGRAM, 0);
+    CHECK(bind(fd, own->ai_addr, own->ai_addrlen) == 0);
+    for (long i = 0; i < count; i++) {
+        *end = htonl(first + (uint32_t)i % peers);
+        CHECK(sendto(fd, block, 64, 0, to->ai_addr, to->ai_addrlen) == 64);
+    }
+}
+
+/* Each connection to the port is read from, written to, or both by turns, until it ends. */
+static void serve(const char *port, bool reads, bool writes)
+{
+    const struct addrinfo *any = resolve("::", port, SOCK_STREAM);
+    const int listener = socket(AF_INET6, SOCK_STREAM, 0);
+    CHECK(bind(listener, any->ai_addr, any->ai_addrlen) == 0 && listen(listener, 9) == 0);
+    for (int fd; (fd = accept(listener, NULL, NULL)) >= 0; close(fd)) {
+        for (ssize_t size = 1; size > 0;) {
+            size = reads ? read(fd, block, sizeof block) : (ssize_t)sizeof block;
+            if (writes && size > 0)
+                size = send(fd, block, (size_t)size, MSG_NOSIGNAL);
+        }
+    }
+}
+
 static void sink(void)
 {
-    const struct addrinfo *any = resolve("::", "4001", SOCK_STREAM);
-    const int listener = socket(AF_INET6, SOCK_STREAM, 0);
     const struct addrinfo *drain = resolve("::", "4002", SOCK_DGRAM);
     CHECK(bind(socket(AF_INET6, SOCK_DGRAM, 0), drain->ai_addr, drain->ai_addrlen) == 0);
-    CHECK(bind(listener, any->ai_addr, any->ai_addrlen) == 0 && listen(listener, 9) == 0);
-    for (int fd; (fd = accept(listener, NULL, NULL)) >= 0; close(fd))
-        for (ssize_t size = 1; size > 0;)
-            size = read(fd, block, sizeof block);
+    if (fork() == 0)
+        serve("4003", false, true);
+    else if (fork() == 0)
+        serve("4004", true, true);
+    else
+        serve("4001", true, false);
 }
 
 static double microseconds(clockid_t clock)
@@ -149,9 +198,11 @@ int main(int argc, char **argv)
         const char *name;
         int argc;
         void (*run)(void);
-    } cases[] = {{"lookup", 7, lookup},    {"start", 3, start},   {"sendto", 4, datagrams},
-                 {"connect", 5, connects}, {"stream", 4, stream}, {"sink", 2, sink},
-                 {"dial", 4, dial}};
+    } cases[] = {
+        {"lookup", 7, lookup},    {"start", 3, start},       {"sendto", 4, datagrams},
+        {"connect", 5, connects}, {"stream", 4, stream},     {"sink", 2, sink},
+        {"dial", 4, dial},        {"download", 4, download}, {"round-trip", 4, round_trips},
+        {"flows", 5, flows}};
     for (size_t i = 0; i < COUNT(cases); i++) {
         if (argc != cases[i].argc || strcmp(argv[1], cases[i].name) != 0)
             continue;
