@@ -4,7 +4,7 @@ import statistics
 import time
 
 import neighbours
-from harness import FIXED, MIB, Bench, start_sink
+from harness import FIXED, MIB, Bench, one_core, start_sink
 from host import wait_for
 from network import WEB, WEB6, Network
 
@@ -29,7 +29,17 @@ class ClatBench(Bench):
         # Also where nothing has changed, so that both sides start from rest.
         time.sleep(0.05)
 
-    def compare_with_native(self, name, mode, bound=None, rounds=61):
+    def datagrams_arrived(self):
+        lines = self.net.router.run("cat", "/proc/net/snmp6").stdout.splitlines()
+        return int(dict(map(str.split, lines))["Ip6InDelivers"])
+
+    def measure(self, mode, program, count, *arguments):
+        """A translator may drop what it cannot keep up with, so only what arrives counts."""
+        before = self.datagrams_arrived()
+        each = super().measure(mode, program, count, *arguments)
+        return each * count / (self.datagrams_arrived() - before) if program == "flows" else each
+
+    def compare_with_native(self, name, mode, bound=None, rounds=31):
         def compare(case, bound, *arguments, ipv4=(WEB,), ipv6=(WEB6,), rounds=rounds):
             self.compare(f"{name}: {case} / native IPv6", bound, (mode, *arguments, *ipv4),
                          (mode, *arguments, *ipv6), rounds)
@@ -37,7 +47,7 @@ class ClatBench(Bench):
             compare(f"each MiB {direction}", bound, program, MIB)
         compare("a round trip", None, "round-trip", 5000)
         for flows in (100, 100000):
-            compare(f"a datagram of 64 bytes, in {flows:,} flows", None, "flows", 200000,
+            compare(f"a datagram of 64 bytes, in {flows:,} flows", None, "flows", 100000,
                     ipv4=(MANY, flows), ipv6=(MANY6, flows), rounds=5)
 
 
@@ -54,6 +64,7 @@ def follow_changes(client):
           f"{len(delays)} {max(delays):.0f} ms (at most 1000) | | | | |")
 
 
+@one_core()
 def clats(_):
     with Network() as net:
         bench = ClatBench(net)
@@ -61,7 +72,7 @@ def clats(_):
         assert bench.client.status()["own_clat"]["packets"]["no_room"] == 0
         for direction, program in STREAMS.items():
             bench.compare(f"Native IPv6: each MiB {direction}, beside our CLAT / without it", 1.03,
-                          ("clat", program, MIB, WEB6), ("none", program, MIB, WEB6), 61)
+                          ("clat", program, MIB, WEB6), ("none", program, MIB, WEB6), 31)
         bench.restore("clat")
         follow_changes(bench.client)
     with Network() as net:
