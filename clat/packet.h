@@ -75,14 +75,10 @@ INLINE __u16 fold(__u64 sum)
     return (__u16)(sum + (sum >> 16));
 }
 
-/* The size must be a constant multiple of 4. For a header, this costs less than a helper's call. */
+/* The size must be a multiple of 4. */
 INLINE __u16 sum_of(const void *data, __u32 size)
 {
-    __u64 sum = 0;
-#pragma unroll
-    for (__u32 i = 0; i < size / 4; i++)
-        sum += ((const __u32 *)data)[i];
-    return fold(sum);
+    return fold((__u32)bpf_csum_diff(NULL, 0, (__be32 *)data, size, 0));
 }
 
 #define SUM(object) sum_of(object, sizeof *(object))
