@@ -47,24 +47,26 @@ static inline int sys_bind(int fd, const void *address, socklen_t size)
     return (int)SYS(bind, fd, address, size);
 }
 
+/* The supervisor of `pref64 run` lets a signal interrupt these four, which never wait here. */
+
 static inline int sys_connect(int fd, const void *address, socklen_t size)
 {
-    return (int)SYS(connect, fd, address, size);
+    return (int)TEMP_FAILURE_RETRY(SYS(connect, fd, address, size));
 }
 
 static inline int sys_getsockname(int fd, void *address, socklen_t size)
 {
-    return (int)SYS(getsockname, fd, address, &size);
+    return (int)TEMP_FAILURE_RETRY(SYS(getsockname, fd, address, &size));
 }
 
 static inline int sys_getsockopt(int fd, int level, int name, void *value, socklen_t *size)
 {
-    return (int)SYS(getsockopt, fd, level, name, value, size);
+    return (int)TEMP_FAILURE_RETRY(SYS(getsockopt, fd, level, name, value, size));
 }
 
 static inline int sys_setsockopt(int fd, int level, int name, const void *value, socklen_t size)
 {
-    return (int)SYS(setsockopt, fd, level, name, value, size);
+    return (int)TEMP_FAILURE_RETRY(SYS(setsockopt, fd, level, name, value, size));
 }
 
 /* Whether reading the memory would raise no signal. */

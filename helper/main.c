@@ -1,6 +1,6 @@
 /* Finds the command, and deals with help and with mistakes in its use. */
 #include "helper/commands/commands.h"
-#include "helper/doctor/visit.h"
+#include "helper/doctor/trial.h"
 #include "helper/setup/libraries.h"
 #include "paths.h"
 
@@ -41,7 +41,7 @@ static const struct command commands[] = {
      "Print the IPv4 addresses inside IPv6 ones"},
     {"preload", command_preload, "add|remove|update", NULL},
     {"clat", command_clat, "[--serve|--choose|--remove]", NULL},
-    {VISIT_COMMAND, command_visit, "HOST PORT", NULL},
+    {TRIAL_COMMAND, command_trial, "HOST PORT", NULL},
     {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL},
 };
 

@@ -23,7 +23,7 @@ bool library_is_under_run(void)
     return false;
 }
 
-void library_lend_hosts_line(void)
+void library_use_hosts_line(void)
 {
 }
 

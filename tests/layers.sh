@@ -1,18 +1,31 @@
 #!/bin/sh
-# Fails on an include that goes upwards, on a loose file in helper/, and on a pure layer that reads
-# the clock or speaks. Run it from the top of the tree.
+# Fails on an include that goes upwards, on a file in no layer, on a crowded folder of the socket
+# layer, and on a pure layer that reads the clock or speaks. Run it from the top of the tree.
 set -eu
 
-# From the top down. Those from policy on are pure.
-LAYERS='commands supervisor doctor setup daemon clat store net system policy wire config util'
+MOST_MODULES=12
 
-faults() {
+# Usage: layers FOLDER LAYER..., from the top down.
+layers() {
+    folder=$1
+    shift
     above=
-    for layer in $LAYERS; do
-        [ -z "$above" ] || grep -rnE "^# *include *[\"<]helper/(${above#|})/" "helper/$layer" || :
+    for layer; do
+        [ -z "$above" ] || grep -rnE "^# *include *[\"<]$folder/(${above#|})/" "$folder/$layer" || :
         above="$above|$layer"
     done
-    find helper -name '*.[ch]' | grep -vE "^helper/(main\.c|(${above#|})/)" | sed 's/$/: in no layer/'
+    find "$folder" -name '*.[ch]' | grep -vE "^(helper/main\.c|$folder/(${above#|})/)" |
+        sed 's/$/: in no layer/'
+}
+
+faults() {
+    # Those from policy on are pure.
+    layers helper commands supervisor doctor setup daemon clat store net system policy wire config util
+    layers shim/socket entry translate replace state
+    for folder in shim/socket/*/ common/socket/ helper/supervisor/; do
+        modules=$(find "$folder" -name '*.[ch]' | sed 's/..$//' | sort -u | wc -l)
+        [ "$modules" -le $MOST_MODULES ] || echo "$folder: more than $MOST_MODULES modules"
+    done
     grep -rnE '^# *include *["<](\.|(nss|shim)/)' helper || :
     grep -rnE '^# *include *["<]clat/' helper common nss shim | grep -vE '^helper/.*layout' || :
     grep -rnE '^# *include *["<](\.|(common|helper|nss|shim)/)' clat || :

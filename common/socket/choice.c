@@ -44,8 +44,8 @@ bool choice_of_prefix(const struct cache *cache, struct in_addr v4, enum occasio
         return false;
     for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
         const struct prefix *prefix = rule_prefix(cache, v4, rank);
-        const bool last = rank + 1 == rule_ranks(cache);
-        if (prefix && ((occasion == CONNECTING && last) || has_ipv6_route(prefix, v4))) {
+        if (prefix && ((occasion == CONNECTING && rank + 1 == rule_ranks(cache)) ||
+                       has_ipv6_route(prefix, v4))) {
             *chosen = *prefix;
             return true;
         }

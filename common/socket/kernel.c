@@ -5,14 +5,15 @@
 
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 
 /* Nobody sets these, and they cost nothing: they serve raw sockets, labelled IPsec and RFC 4884. */
 static const struct {
     int level, name;
-} marks[] = {
-    [MARK_CONVERTED] = {IPPROTO_IPV6, IPV6_ROUTER_ALERT_ISOLATE},
-    [MARK_MAPPED] = {IPPROTO_IP, IP_PASSSEC},
-    [MARK_SUPERVISED] = {IPPROTO_IPV6, IPV6_RECVERR_RFC4884},
+} tags[] = {
+    [TAG_CONVERTED] = {IPPROTO_IPV6, IPV6_ROUTER_ALERT_ISOLATE},
+    [TAG_MAPPED] = {IPPROTO_IP, IP_PASSSEC},
+    [TAG_SUPERVISED] = {IPPROTO_IPV6, IPV6_RECVERR_RFC4884},
 };
 
 /* Whether a system call may be made, and succeeds. */
@@ -63,21 +64,35 @@ bool kernel_is_unconnected_tcp(int fd)
            state == TCP_CLOSE;
 }
 
+static int pending_events(int fd)
+{
+    struct pollfd entry = {.fd = fd, .events = POLLIN | POLLRDHUP};
+    const uint64_t no_wait[2] = {0};
+    return QUIETLY(SYS(ppoll, &entry, 1, no_wait, NULL, 0) < 0) ? entry.revents : POLLERR;
+}
+
+bool kernel_is_shut_for_reading(int fd)
+{
+    return pending_events(fd) & POLLRDHUP;
+}
+
 bool kernel_has_unread_data(int fd)
 {
-    struct pollfd entry = {.fd = fd, .events = POLLIN};
-    const uint64_t no_wait[2] = {0};
-    return !QUIETLY(SYS(ppoll, &entry, 1, no_wait, NULL, 0));
+    /* After shutdown() a socket is always readable. FIONREAD alone would miss an empty datagram. */
+    const int events = pending_events(fd);
+    int size = 0;
+    return events == (POLLIN | POLLRDHUP) ? !QUIETLY(SYS(ioctl, fd, FIONREAD, &size)) || size > 0
+                                          : events != 0;
 }
 
-bool mark_get(int fd, enum mark mark)
+bool tag_get(int fd, enum tag tag)
 {
-    return option_get(fd, marks[mark].level, marks[mark].name) == 1;
+    return option_get(fd, tags[tag].level, tags[tag].name) == 1;
 }
 
-bool mark_set(int fd, enum mark mark, bool on)
+bool tag_set(int fd, enum tag tag, bool on)
 {
-    return option_set(fd, marks[mark].level, marks[mark].name, on);
+    return option_set(fd, tags[tag].level, tags[tag].name, on);
 }
 
 bool kernel_bind_port(int fd, in_port_t port)

@@ -1,5 +1,5 @@
 /*
- * What the kernel knows of a socket. That includes marks of ours, which are idle options: they
+ * What the kernel knows of a socket. That includes tags of ours, which are idle options: they
  * are the same for every process that holds the socket, and end with it.
  */
 #pragma once
@@ -34,16 +34,17 @@ bool kernel_local(int fd, union address *address);
 bool kernel_peer6(int fd, struct sockaddr_in6 *address);
 
 bool kernel_is_unconnected_tcp(int fd);
+bool kernel_is_shut_for_reading(int fd);
 bool kernel_has_unread_data(int fd);
 
-enum mark {
-    MARK_CONVERTED,  /* It is an AF_INET6 socket that passes for AF_INET. */
-    MARK_MAPPED,     /* It is the program's own AF_INET6 socket, and the shim has carried it. */
-    MARK_SUPERVISED, /* `pref64 run` has carried it, and answers for its addresses. */
+enum tag {
+    TAG_CONVERTED,  /* It is an AF_INET6 socket that passes for AF_INET. */
+    TAG_MAPPED,     /* It is the program's own AF_INET6 socket, and the shim has carried it. */
+    TAG_SUPERVISED, /* `pref64 run` has carried it, and answers for its addresses. */
 };
 
-bool mark_get(int fd, enum mark mark);
-bool mark_set(int fd, enum mark mark, bool on);
+bool tag_get(int fd, enum tag tag);
+bool tag_set(int fd, enum tag tag, bool on);
 
 /* Binds an AF_INET6 socket to any address. */
 bool kernel_bind_port(int fd, in_port_t port);

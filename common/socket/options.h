@@ -5,71 +5,41 @@
 
 #include <netinet/in.h>
 
-/* The IPPROTO_IP options that have a twin in IPv6. */
-enum twin {
-    TWIN_RECVERR,
-    TWIN_PKTINFO,
-    TWIN_RECVTTL,
-    TWIN_RECVTOS,
-    TWIN_ORIGDSTADDR,
-    TWIN_TOS,
-    TWIN_TTL,
-    TWIN_MTU_DISCOVER,
-    TWIN_MINTTL,
-    TWIN_UNICAST_IF,
-    TWIN_COUNT,
+/* The IPPROTO_IP options that have a counterpart in IPv6. */
+enum option_pair {
+    PAIR_RECVERR,
+    PAIR_PKTINFO,
+    PAIR_RECVTTL,
+    PAIR_RECVTOS,
+    PAIR_ORIGDSTADDR,
+    PAIR_TOS,
+    PAIR_TTL,
+    PAIR_MTU_DISCOVER,
+    PAIR_MINTTL,
+    PAIR_UNICAST_IF,
+    PAIR_COUNT,
 };
 
-extern const struct twin_names {
-    uint8_t v4, v6;
-} twins[TWIN_COUNT];
+extern const struct pair_names {
+    uint8_t v4, v6, item6; /* The last is the type of the ancillary data that v6 asks for. */
+} option_pairs[PAIR_COUNT];
 
-/* TWIN_COUNT for an option that is no twin. */
-enum twin twin_find(int level, int name);
+/* PAIR_COUNT for an option that is in no pair. */
+enum option_pair pair_find(int level, int name);
 /* Gives the IPv6 option the value of the IPv4 one. */
-bool twin_mirror(int fd, enum twin twin);
+bool pair_mirror(int fd, enum option_pair pair);
 
-/* Whether the option can be read back and set again, which is how it is copied. */
-bool option_is_copied(int level, int name);
-/* The name under which it is read back. */
-int option_usual_name(int level, int name);
+/*
+ * Reading all options back would cost more than the rest of a connection, so a set says which to
+ * read. Several share each bit, and the lower half of the word is left to the caller.
+ */
+#define OPTION_BIT(level, name) (1U << (17 + (unsigned)((level) + (name)) % 15))
+#define EVERY_OPTION 0xfffe0000U
+/* Stands for the options up to SO_KEEPALIVE and TCP_KEEPCNT, which most programs set. */
+#define COMMON_OPTIONS (1U << 16)
 
-/* Sets of options. Several may share a bit, which costs only a needless look at one. */
-#define OPTION_LEVELS 3
-#define OPTION_WORD(level) ((level) == SOL_SOCKET ? 0 : (level) == IPPROTO_IP ? 1 : 2)
-#define OPTION_BIT(name) (1U << (unsigned)(name) % 32)
-
-/* What is known of the options of the old socket. */
-struct option_use {
-    bool udp;
-    bool converts; /* It is an AF_INET socket. */
-    bool send_buffer_set, receive_buffer_set;
-    uint32_t named[OPTION_LEVELS]; /* Those that may have been set. */
-};
-
-static inline bool option_is_named(const struct option_use *use, int level, int name)
-{
-    return use->named[OPTION_WORD(level)] & OPTION_BIT(name);
-}
-
-/* False if one cannot be reproduced, or the sockets are in different network namespaces. */
-bool options_copy(int old, int fresh, const struct option_use *use);
-/* Whether the old socket has a membership, a filter or a key, which cannot be read back. */
-bool options_are_hidden(int old, int fresh);
-
-#define MAX_OPTIONS 64
-
-struct option_values {
-    struct option_value {
-        socklen_t size; /* 0 if this kernel or protocol lacks the option. */
-        union {
-            int number;
-            char bytes[40];
-        };
-    } at[MAX_OPTIONS];
-};
-
-/* Reads all that are copied. */
-void options_read(int fd, bool udp, struct option_values *values);
-/* Of those that use names, leaves only the ones in which a socket differs from that. */
-void options_compare(int fd, const struct option_values *usual, struct option_use *use);
+/* What has to be read after the option has been set, or 0 if it cannot be read back. */
+uint32_t option_as_set(int level, int name);
+/* converts says that old is AF_INET. False if an option, or the network namespace, would be lost.
+ */
+bool options_copy(int old, int fresh, uint32_t set, bool converts);

@@ -1,14 +1,11 @@
 #include "common/socket/prefixes.h"
 
-#include "common/clock.h"
-
 #include <stdatomic.h>
 
 static _Atomic uint32_t used_count;
 static struct {
     _Atomic uint32_t words[3];
     _Atomic uint32_t length; /* Written last. */
-    _Atomic uint32_t withdrawn_at;
 } used[MAX_USED_PREFIXES];
 
 uint32_t prefixes_count(void)
@@ -57,30 +54,4 @@ bool prefixes_extract(const struct in6_addr *address, struct in_addr *v4)
         }
     }
     return best > 0;
-}
-
-static bool is_in(const struct cache *cache, const struct prefix *prefix)
-{
-    bool found = false;
-    for (size_t i = 0; i < cache->prefix_count; i++)
-        found |= prefix_equal(&cache->prefixes[i].prefix, prefix);
-    for (size_t i = 0; i < cache->map_count; i++)
-        found |= prefix_equal(&cache->maps[i].prefix, prefix);
-    return found;
-}
-
-void prefixes_review(const struct cache *cache)
-{
-    struct prefix prefix;
-    for (uint32_t i = 0; i < prefixes_count(); i++) {
-        if (!prefixes_get(i, &prefix) || is_in(cache, &prefix))
-            atomic_store(&used[i].withdrawn_at, 0);
-        else if (prefixes_withdrawn_at(i) == 0)
-            atomic_store(&used[i].withdrawn_at, clock_tick());
-    }
-}
-
-uint32_t prefixes_withdrawn_at(uint32_t number)
-{
-    return atomic_load(&used[number].withdrawn_at);
 }

@@ -14,8 +14,3 @@ bool prefixes_add(const struct prefix *prefix, uint32_t *number);
 /* False for an entry that another thread is still writing. */
 bool prefixes_get(uint32_t number, struct prefix *prefix);
 bool prefixes_extract(const struct in6_addr *address, struct in_addr *v4);
-
-/* Notes which of them a cache that has other prefixes no longer has. */
-void prefixes_review(const struct cache *cache);
-/* The tick at which that was first seen of a prefix, or 0. */
-uint32_t prefixes_withdrawn_at(uint32_t number);

@@ -35,18 +35,7 @@ bool proc_field(const char *line, const char *label, unsigned base, uint64_t *nu
     return at > start;
 }
 
-/* "tfd: 5 events: 80002005 data: 7f01 pos:0 ino:9c3f sdev:8" (proc_pid_fdinfo(5)) */
-bool proc_registration(const char *line, struct proc_registration *registration)
-{
-    uint64_t fd, inode, events, data;
-    if (!proc_field(line, "tfd:", 10, &fd) || !proc_field(line, "ino:", 16, &inode) ||
-        !proc_field(line, "events:", 16, &events) || !proc_field(line, "data:", 16, &data))
-        return false;
-    *registration = (struct proc_registration){(int)fd, inode, {(uint32_t)events, {.u64 = data}}};
-    return true;
-}
-
-bool proc_each_line(const char *path, bool (*visit)(const char *line, void *context), void *context)
+bool proc_each_line(const char *path, bool (*take)(const char *line, void *context), void *context)
 {
     const int fd = root_open(path, 0);
     if (fd < 0)
@@ -60,7 +49,7 @@ bool proc_each_line(const char *path, bool (*visit)(const char *line, void *cont
         for (ssize_t i = 0; going && i < size; i++) {
             if (block[i] == '\n') {
                 line[length] = '\0';
-                going = visit(line, context);
+                going = take(line, context);
                 length = 0;
             } else if (length < sizeof line - 1) {
                 line[length++] = block[i];
@@ -71,16 +60,25 @@ bool proc_each_line(const char *path, bool (*visit)(const char *line, void *cont
     return going && size == 0;
 }
 
-static bool is_not_zombie(const char *line, void *is_zombie)
-{
-    return !(*(bool *)is_zombie = strcmp(line, "State:\tZ (zombie)") == 0);
-}
+typedef bool entry_test(int folder, const char *name, uint64_t inode);
 
-static bool has_ended(pid_t process)
+/* True also if the folder cannot be read. */
+static bool any_entry(const char *path, entry_test *test, uint64_t inode)
 {
-    bool is_zombie = false;
-    proc_each_line(proc_path("/proc/", process, "/status").s, is_not_zombie, &is_zombie);
-    return is_zombie;
+    const int folder = root_open(path, O_DIRECTORY);
+    alignas(struct dirent64) char block[512];
+    bool found = folder < 0;
+    for (long size; !found && (size = SYS(getdents64, folder, block, sizeof block)) != 0;) {
+        found = size < 0;
+        for (long at = 0; !found && at < size;) {
+            const struct dirent64 *entry = (const void *)(block + at);
+            found = entry->d_name[0] != '.' && test(folder, entry->d_name, inode);
+            at += entry->d_reclen;
+        }
+    }
+    if (folder >= 0)
+        sys_close(folder);
+    return found;
 }
 
 /* Only the link is read: its file may be on a dead server. */
@@ -89,42 +87,32 @@ static bool may_lead_to(int folder, const char *name, uint64_t inode)
     char target[32] = "";
     uint64_t found;
     if (SYS(readlinkat, folder, name, target, sizeof target - 1) < 0)
-        return name[0] != '.' && errno != ENOENT;
+        return errno != ENOENT;
     return proc_field(target, "socket:[", 10, &found) && found == inode;
 }
 
-bool proc_may_hold(pid_t process, uint64_t inode)
+static bool children_may_hold(int threads, const char *thread, uint64_t inode)
 {
-    const int folder = root_open(proc_path("/proc/", process, "/fd").s, O_DIRECTORY);
-    if (folder < 0)
-        return !has_ended(process);
-    alignas(struct dirent64) char block[512];
-    bool found = false;
-    long size = 0;
-    while (!found && (size = SYS(getdents64, folder, block, sizeof block)) > 0) {
-        for (long at = 0; !found && at < size;) {
-            const struct dirent64 *entry = (const void *)(block + at);
-            found = may_lead_to(folder, entry->d_name, inode);
-            at += entry->d_reclen;
-        }
-    }
-    sys_close(folder);
-    return found || size < 0;
-}
-
-void proc_each_child(void (*visit)(pid_t child))
-{
-    const int fd = root_open("/proc/thread-self/children", 0);
+    char text[64];
+    uint64_t id = 0;
+    proc_field(thread, "", 10, &id);
+    const int fd = (int)SYS(openat, threads, proc_path("", (int)id, "/children").s, O_CLOEXEC);
     if (fd < 0)
-        return;
-    char block[128];
+        return true;
+    bool found = false;
     pid_t child = 0;
-    for (ssize_t size; (size = sys_read(fd, block, sizeof block)) > 0;) {
-        for (ssize_t i = 0; i < size; i++) {
-            if (block[i] == ' ')
-                visit(child);
-            child = block[i] == ' ' ? 0 : child * 10 + (block[i] - '0');
+    for (ssize_t size; !found && (size = sys_read(fd, text, sizeof text)) > 0;) {
+        for (ssize_t i = 0; !found && i < size; i++) {
+            found = text[i] == ' ' &&
+                    any_entry(proc_path("/proc/", child, "/fd").s, may_lead_to, inode);
+            child = text[i] == ' ' ? 0 : child * 10 + (text[i] - '0');
         }
     }
     sys_close(fd);
+    return found;
+}
+
+bool proc_children_may_hold(uint64_t inode)
+{
+    return any_entry("/proc/self/task", children_may_hold, inode);
 }

@@ -72,7 +72,7 @@ bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *wa
     return true;
 }
 
-struct visitor {
+struct callbacks {
     void (*route)(const struct prefix *, void *);
     void (*mark)(struct clat_mark, void *);
     void *context;
@@ -81,53 +81,54 @@ struct visitor {
 
 static int take_route(const struct nlmsghdr *message, void *context)
 {
-    const struct visitor *visitor = context;
+    const struct callbacks *callbacks = context;
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     const struct prefix destination = {
         attribute_address(attributes_of(message, sizeof *header).at[RTA_DST]), header->rtm_dst_len};
     if (!(header->rtm_flags & RTM_F_CLONED))
-        visitor->route(&destination, visitor->context);
+        callbacks->route(&destination, callbacks->context);
     return MNL_CB_OK;
 }
 
-int ipv6_each_route(void (*visit)(const struct prefix *destination, void *context), void *context)
+int ipv6_each_route(void (*callback)(const struct prefix *destination, void *context),
+                    void *context)
 {
     struct request_buffer buffer;
     return talk(REQUEST(&buffer, RTM_GETROUTE, NLM_F_DUMP, (struct rtmsg){.rtm_family = AF_INET6}),
-                take_route, &(struct visitor){.route = visit, .context = context});
+                take_route, &(struct callbacks){.route = callback, .context = context});
 }
 
 static int take_rule(const struct nlmsghdr *message, void *context)
 {
-    struct visitor *visitor = context;
+    struct callbacks *callbacks = context;
     const struct attributes rule = attributes_of(message, sizeof(struct fib_rule_hdr));
     const uint32_t mask = attribute_number(rule.at[FRA_FWMASK]);
     const uint32_t value = attribute_number(rule.at[FRA_FWMARK]) & mask;
-    if (visitor->mark && mask != 0)
+    if (callbacks->mark && mask != 0)
         /* A rule for packets without these bits leaves the others to later rules. */
-        visitor->mark((struct clat_mark){value ? value : mask, mask}, visitor->context);
-    visitor->selective_rules += rule.at[FRA_UID_RANGE] || rule.at[FRA_IP_PROTO] ||
-                                rule.at[FRA_SPORT_RANGE] || rule.at[FRA_DPORT_RANGE];
+        callbacks->mark((struct clat_mark){value ? value : mask, mask}, callbacks->context);
+    callbacks->selective_rules += rule.at[FRA_UID_RANGE] || rule.at[FRA_IP_PROTO] ||
+                                  rule.at[FRA_SPORT_RANGE] || rule.at[FRA_DPORT_RANGE];
     return MNL_CB_OK;
 }
 
-static int visit_rules(uint8_t family, struct visitor *visitor)
+static int each_rule(uint8_t family, struct callbacks *callbacks)
 {
     struct request_buffer buffer;
     return talk(REQUEST(&buffer, RTM_GETRULE, NLM_F_DUMP, (struct fib_rule_hdr){.family = family}),
-                take_rule, visitor);
+                take_rule, callbacks);
 }
 
-int ipv6_each_mark(void (*visit)(struct clat_mark mark, void *context), void *context)
+int ipv6_each_mark(void (*callback)(struct clat_mark mark, void *context), void *context)
 {
-    return visit_rules(AF_INET6, &(struct visitor){.mark = visit, .context = context});
+    return each_rule(AF_INET6, &(struct callbacks){.mark = callback, .context = context});
 }
 
 bool ipv6_has_selective_rules(void)
 {
-    struct visitor ipv4 = {0}, ipv6 = {0};
-    visit_rules(AF_INET, &ipv4);
-    visit_rules(AF_INET6, &ipv6);
+    struct callbacks ipv4 = {0}, ipv6 = {0};
+    each_rule(AF_INET, &ipv4);
+    each_rule(AF_INET6, &ipv6);
     return ipv6.selective_rules > ipv4.selective_rules;
 }
 

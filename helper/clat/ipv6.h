@@ -13,12 +13,13 @@ struct way6 {
 /* The way of a packet with this mark. False if none leaves the host. */
 bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *way);
 
-/* Each of these calls visit for all that it finds, and returns 0 or an errno value. */
+/* Each of these calls callback for all that it finds, and returns 0 or an errno value. */
 
 /* The destinations of the routes in all tables. */
-int ipv6_each_route(void (*visit)(const struct prefix *destination, void *context), void *context);
+int ipv6_each_route(void (*callback)(const struct prefix *destination, void *context),
+                    void *context);
 /* The marks that routing rules ask for. */
-int ipv6_each_mark(void (*visit)(struct clat_mark mark, void *context), void *context);
+int ipv6_each_mark(void (*callback)(struct clat_mark mark, void *context), void *context);
 
 /* Whether more of IPv6's routing rules than of IPv4's select by user, protocol or port. */
 bool ipv6_has_selective_rules(void);

@@ -5,7 +5,7 @@
 #include <linux/fib_rules.h>
 #include <string.h>
 
-struct visitor {
+struct callbacks {
     void (*route)(const struct route4 *, void *);
     void (*rule)(const struct rule4 *, void *);
     void *context;
@@ -13,7 +13,7 @@ struct visitor {
 
 static int take_route(const struct nlmsghdr *message, void *context)
 {
-    const struct visitor *visitor = context;
+    const struct callbacks *callbacks = context;
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     const struct attributes all = attributes_of(message, sizeof *header);
     const struct route4 route = {
@@ -30,15 +30,15 @@ static int take_route(const struct nlmsghdr *message, void *context)
     /* A dump also has the path MTUs that the kernel has learned. */
     const bool learned = (header->rtm_flags & RTM_F_CLONED) && (message->nlmsg_flags & NLM_F_MULTI);
     if (!learned && !(header->rtm_flags & RTNH_F_DEAD))
-        visitor->route(&route, visitor->context);
+        callbacks->route(&route, callbacks->context);
     return MNL_CB_OK;
 }
 
-int route4_each(void (*visit)(const struct route4 *route, void *context), void *context)
+int route4_each(void (*callback)(const struct route4 *route, void *context), void *context)
 {
     struct request_buffer buffer;
     return talk(REQUEST(&buffer, RTM_GETROUTE, NLM_F_DUMP, (struct rtmsg){.rtm_family = AF_INET}),
-                take_route, &(struct visitor){.route = visit, .context = context});
+                take_route, &(struct callbacks){.route = callback, .context = context});
 }
 
 static void copy_route(const struct route4 *route, void *copy)
@@ -60,7 +60,7 @@ int route4_look_up(struct in_addr address, uint32_t link, struct route4 *route)
     mnl_attr_put_u32(request, RTA_DST, address.s_addr);
     put_unless_zero(request, RTA_OIF, link);
     *route = (struct route4){0};
-    return talk(request, take_route, &(struct visitor){.route = copy_route, .context = route});
+    return talk(request, take_route, &(struct callbacks){.route = copy_route, .context = route});
 }
 
 int route4_change(const struct route4 *route, bool add)
@@ -89,7 +89,7 @@ int route4_change(const struct route4 *route, bool add)
 
 static int take_rule(const struct nlmsghdr *message, void *context)
 {
-    const struct visitor *visitor = context;
+    const struct callbacks *callbacks = context;
     const struct fib_rule_hdr *header = mnl_nlmsg_get_payload(message);
     const struct attributes all = attributes_of(message, sizeof *header);
     const struct nlattr *suppressed = all.at[FRA_SUPPRESS_PREFIXLEN];
@@ -100,15 +100,15 @@ static int take_rule(const struct nlmsghdr *message, void *context)
         .protocol = all.at[FRA_PROTOCOL] ? mnl_attr_get_u8(all.at[FRA_PROTOCOL]) : 0,
         .own_packets_only = strcmp(attribute_string(all.at[FRA_IIFNAME]), "lo") == 0,
         .skips_default = suppressed && attribute_number(suppressed) == 0};
-    visitor->rule(&rule, visitor->context);
+    callbacks->rule(&rule, callbacks->context);
     return MNL_CB_OK;
 }
 
-int rule4_each(void (*visit)(const struct rule4 *rule, void *context), void *context)
+int rule4_each(void (*callback)(const struct rule4 *rule, void *context), void *context)
 {
     struct request_buffer buffer;
     return talk(REQUEST(&buffer, RTM_GETRULE, NLM_F_DUMP, (struct fib_rule_hdr){.family = AF_INET}),
-                take_rule, &(struct visitor){.rule = visit, .context = context});
+                take_rule, &(struct callbacks){.rule = callback, .context = context});
 }
 
 int rule4_change(const struct rule4 *rule, bool add)

@@ -21,8 +21,8 @@ struct rule4 {
 
 /* All of these return 0 or an errno value. */
 
-int route4_each(void (*visit)(const struct route4 *route, void *context), void *context);
-int rule4_each(void (*visit)(const struct rule4 *rule, void *context), void *context);
+int route4_each(void (*callback)(const struct route4 *route, void *context), void *context);
+int rule4_each(void (*callback)(const struct rule4 *rule, void *context), void *context);
 
 /* An added route comes before others with the same destination and metric. */
 int route4_change(const struct route4 *route, bool add);

@@ -9,7 +9,7 @@ typedef int command_function(int count, char **arguments);
 
 command_function command_refresh, command_status, command_synth, command_extract, command_enable,
     command_disable, command_run, command_self_test, command_watch, command_set, command_ping,
-    command_hooks, command_doctor, command_clat, command_preload, command_wait, command_visit;
+    command_hooks, command_doctor, command_clat, command_preload, command_wait, command_trial;
 
 /*
  * getopt_long(), except that it deals with --help and with mistakes itself, and then exits.

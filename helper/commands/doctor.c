@@ -38,7 +38,7 @@ static void examine_all(struct host *host)
 {
     const struct target *target = &host->target;
     const bool nat64 = needs_nat64(host);
-    const bool lookup_failed = target->host && target->visit.result == VISIT_NO_ADDRESS;
+    const bool lookup_failed = target->host && target->trial.result == TRIAL_NO_ADDRESS;
     findings_matter(nat64 || !host->has_ipv4);
     examine_links(host);
     findings_matter(!target->host || lookup_failed || (nat64 && host->overview->in_use.count == 0));
@@ -79,16 +79,16 @@ int command_doctor(int count, char **arguments)
     host.has_ipv4 = host_has_ipv4();
     if (host.target.host) {
         try_target(&host);
-        traffic = host.target.visit.result == VISIT_WORKS ? TRAFFIC_WORKS : TRAFFIC_FAILS;
+        traffic = host.target.trial.result == TRIAL_WORKS ? TRAFFIC_WORKS : TRAFFIC_FAILS;
     }
     findings_begin(traffic, json);
     examine_all(&host);
     return findings_conclude();
 }
 
-int command_visit(int count, char **arguments)
+int command_trial(int count, char **arguments)
 {
     if (count != 3)
         usage_error("give a host and a port");
-    return visit_here(arguments[1], parse_port(arguments[2], 0));
+    return trial_here(arguments[1], parse_port(arguments[2], 0));
 }

@@ -9,6 +9,7 @@
 #include "helper/supervisor/executable.h"
 #include "helper/supervisor/launch.h"
 #include "helper/system/files.h"
+#include "helper/system/privilege.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -50,7 +51,7 @@ static bool preload(const char *name)
 }
 
 /* Hands the shim the hosts line that `enable` would write, unless the host has it already. */
-static bool lend_hosts_line(void)
+static bool pass_hosts_line(void)
 {
     struct bytes text;
     struct fault fault;
@@ -87,10 +88,15 @@ static bool has_something_to_carry(const struct cache *cache)
 static bool supervise(enum supervision wish, const struct cache *cache, char **command)
 {
     const bool forced = wish == SUPERVISE_ALWAYS;
+    bool privileged = false;
     if (!forced && (wish == SUPERVISE_NEVER || !has_something_to_carry(cache) ||
-                    !executable_needs_supervisor(command[0])))
+                    !executable_needs_supervisor(command[0], &privileged)))
         return true;
-    const struct text obstacle = launch_supervisor(forced, command);
+    /* Without CAP_SYS_ADMIN, a filter needs no_new_privs. */
+    const struct text obstacle =
+        privileged && !privilege_has(CAP_SYS_ADMIN)
+            ? text_format("the program would lose the privileges that its file gives it")
+            : launch_supervisor(forced, command);
     if (obstacle.s[0] == '\0')
         return true;
     complain("cannot carry system calls: %s; %s", obstacle.s,
@@ -110,7 +116,7 @@ int command_run(int count, char **arguments)
             usage_error("give --syscalls or --no-syscalls, not both");
     if (optind == count)
         usage_error("give a command to run");
-    if (!preload(SHIM_NAME) || !lend_hosts_line())
+    if (!preload(SHIM_NAME) || !pass_hosts_line())
         return EXIT_NO;
     const struct overview *overview = overview_read();
     if (overview->cache_status != CACHE_OK && isatty(STDERR_FILENO))

@@ -3,7 +3,7 @@
 
 #include "helper/clat/firewall.h"
 #include "helper/clat/record.h"
-#include "helper/doctor/visit.h"
+#include "helper/doctor/trial.h"
 #include "helper/policy/world.h"
 #include "helper/store/overview.h"
 
@@ -16,7 +16,7 @@
 struct target {
     const char *host; /* NULL if the user gave none. */
     uint16_t port;
-    struct visit visit;
+    struct trial trial;
     /* What there is without pref64. */
     int error; /* getaddrinfo()'s. */
     bool is_literal, has_ipv6;
@@ -33,7 +33,7 @@ struct host {
     bool was_root, has_ipv4, shim_works;
 };
 
-/* Fills in the target, by a visit and then by a lookup without pref64. */
+/* Fills in the target, by a trial and then by a lookup without pref64. */
 void try_target(struct host *host);
 /* Whether what the user asks about must go through a NAT64. */
 bool needs_nat64(const struct host *host);

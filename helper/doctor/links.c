@@ -69,7 +69,7 @@ static void examine_router(const struct host *host, const struct path *path)
 {
     const struct target *target = &host->target;
     const enum probe probe =
-        probe_gateway(path, target->host && target->visit.result != VISIT_WORKS);
+        probe_gateway(path, target->host && target->trial.result != TRIAL_WORKS);
     const struct text router = show_ipv6(&path->gateway);
     if (probe == PROBE_ANSWERED)
         found_good("router", "%s answers", router.s);

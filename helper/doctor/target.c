@@ -30,7 +30,7 @@ void try_target(struct host *host)
     const struct cache *cache = &host->overview->snapshot.cache;
     struct target *target = &host->target;
     struct addrinfo *list = NULL;
-    target->visit = visit_by_new_process(target->host, target->port);
+    target->trial = trial_by_new_process(target->host, target->port);
     target->is_literal = inet_aton(target->host, &(struct in_addr){0});
     const bool disabled = process_is_disabled();
     setenv(DISABLE_VARIABLE, "1", 1); /* Each lookup of a program with one thread reads it. */
@@ -198,9 +198,9 @@ void examine_target(const struct host *host)
         found_good(TOPIC, "%s %s", name.s, verdict_describe(VERDICT_HAS_AAAA));
     FOR_EACH (v4, target->ipv4)
         examine_address(host, *v4);
-    if (target->visit.result == VISIT_WORKS)
-        found_good("traffic", "a new program reaches %s (%s)", name.s, target->visit.detail.s);
+    if (target->trial.result == TRIAL_WORKS)
+        found_good("traffic", "a new program reaches %s (%s)", name.s, target->trial.detail.s);
     else
         found_fault("traffic", findings_have_fault() ? "see above" : FAR_END,
-                    "a new program does not reach %s (%s)", name.s, target->visit.detail.s);
+                    "a new program does not reach %s (%s)", name.s, target->trial.detail.s);
 }

@@ -9,6 +9,7 @@ struct caller {
     int listener;
     uint64_t id; /* Of the notification. */
     pid_t thread;
+    int call;
     uint64_t arguments[6];
 };
 
@@ -26,15 +27,15 @@ int caller_take(const struct caller *caller, int fd);
 /* The path of its page in /proc. */
 struct text caller_fdinfo(const struct caller *caller, int fd);
 
-/* Gives the caller our file under a new descriptor, and returns that or -1. */
-int caller_give(const struct caller *caller, int ours, bool close_on_exec);
+/* Gives the caller our file under fd, or a new descriptor for -1. Returns that, or -1. */
+int caller_give(const struct caller *caller, int ours, int fd, bool close_on_exec);
 /* Puts our file in the place of one of the caller's. */
 bool caller_replace(const struct caller *caller, int fd, int ours);
 
 /* Whether the call still waits. If not, the thread's id may have gone to another. */
 bool caller_waits(const struct caller *caller);
-/* Whether a socket of the caller's is in the supervisor's network namespace. */
-bool caller_shares_network(const struct caller *caller, int socket);
+/* Whether the caller is in the supervisor's network namespace. */
+bool caller_shares_network(const struct caller *caller);
 
 /* 0 if we may look into a process that has the descriptor, and else an errno value. */
 int caller_try(pid_t thread, int fd);

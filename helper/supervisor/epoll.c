@@ -1,7 +1,7 @@
 #include "helper/supervisor/epoll.h"
 
-#include "common/socket/proc.h"
 #include "common/sys.h"
+#include "helper/util/list.h"
 
 #include <linux/kcmp.h>
 #include <sys/stat.h>
@@ -16,28 +16,19 @@ static void remember(int fd)
     numbers.at[numbers.count++] = fd;
 }
 
-static int64_t make(const struct caller *caller, bool close_on_exec)
+int64_t epoll_make(const struct caller *caller)
 {
-    const int ours = epoll_create1(0);
+    const int argument = (int)caller->arguments[0];
+    const bool has_flags = caller->call == SYS_epoll_create1;
+    const int ours = has_flags ? epoll_create1(argument) : epoll_create(argument);
     if (ours < 0)
         return LEAVE_TO_KERNEL;
-    const int theirs = caller_give(caller, ours, close_on_exec);
+    const int theirs = caller_give(caller, ours, -1, has_flags && argument != 0);
     close(ours);
     if (theirs < 0)
         return LEAVE_TO_KERNEL;
     remember(theirs);
     return theirs;
-}
-
-int64_t epoll_make(const struct caller *caller)
-{
-    return (int)caller->arguments[0] > 0 ? make(caller, false) : LEAVE_TO_KERNEL;
-}
-
-int64_t epoll_make_with_flags(const struct caller *caller)
-{
-    const int flags = (int)caller->arguments[0];
-    return (flags & ~EPOLL_CLOEXEC) ? LEAVE_TO_KERNEL : make(caller, flags != 0);
 }
 
 /* Much cheaper than reading the instance's whole list. */
@@ -48,33 +39,13 @@ static bool may_be_in(const struct caller *caller, int epoll, int fd)
            (errno != ENOENT && errno != EINVAL && errno != EBADF);
 }
 
-struct search {
-    int fd, epoll;
-    uint64_t inode;
-    struct registrations *found;
-};
-
-static bool take_line(const char *line, void *context)
-{
-    const struct search *search = context;
-    struct proc_registration listed;
-    if (!proc_registration(line, &listed) || listed.fd != search->fd ||
-        listed.inode != search->inode)
-        return true;
-    struct registration *slot = APPEND(*search->found);
-    if (slot)
-        *slot = (struct registration){search->epoll, listed.event};
-    return slot != NULL;
-}
-
 bool epoll_find(const struct caller *caller, int fd, int old, struct registrations *found)
 {
     struct stat socket;
     found->count = 0;
     FOR_EACH (number, numbers)
         if (may_be_in(caller, *number, fd) && fstat(old, &socket) == 0)
-            proc_each_line(caller_fdinfo(caller, *number).s, take_line,
-                           &(struct search){fd, *number, socket.st_ino, found});
+            registrations_read(caller_fdinfo(caller, *number).s, *number, socket.st_ino, found);
     return found->count < COUNT(found->at);
 }
 
@@ -97,7 +68,8 @@ static void add_as(int fd, int fresh, int epoll, struct epoll_event event)
 void epoll_restore(const struct caller *caller, int fd, int fresh, const struct registrations *all)
 {
     FOR_EACH (registration, *all) {
-        const int epoll = caller_take(caller, registration->epoll);
+        /* A duplicate keeps the old socket, and its registrations. */
+        const int epoll = registration->fd == fd ? caller_take(caller, registration->epoll) : -1;
         if (epoll >= 0) {
             add_as(fd, fresh, epoll, registration->event);
             close(epoll);

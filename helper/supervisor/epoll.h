@@ -1,22 +1,11 @@
-/* A socket's epoll registrations, which replacing it would silently drop. */
+/* Moves a socket's epoll registrations to the socket that takes its place. */
 #pragma once
 
+#include "common/socket/epoll.h"
 #include "helper/supervisor/caller.h"
-#include "helper/util/list.h"
-
-#include <sys/epoll.h>
 
 /* For epoll_create() and epoll_create1(). This is how we learn where to look. */
-handler epoll_make, epoll_make_with_flags;
-
-struct registration {
-    int epoll; /* The caller's descriptor. */
-    struct epoll_event event;
-};
-
-struct registrations {
-    LIST_FIELDS(struct registration, 8);
-};
+handler epoll_make;
 
 /* Of the caller's descriptor, which old is ours for. False if they cannot all be known. */
 bool epoll_find(const struct caller *caller, int fd, int old, struct registrations *found);

@@ -16,22 +16,15 @@
 /* The linker's name for this program's own header. */
 extern const ElfW(Ehdr) own_header __asm__("__ehdr_start");
 
-static bool is_executable(const char *path)
-{
-    struct stat file;
-    return stat(path, &file) == 0 && S_ISREG(file.st_mode) && access(path, X_OK) == 0;
-}
-
 static bool find(const char *command, char path[PATH_MAX])
 {
-    const char *folders = getenv("PATH");
-    if (!folders)
-        folders = DEFAULT_PATH;
+    const char *folders = getenv("PATH") ?: DEFAULT_PATH;
+    struct stat file;
     for (const char *at = strchr(command, '/') ? "" : folders;; at++) {
         const int length = (int)strcspn(at, ":");
         if (snprintf(path, PATH_MAX, "%.*s%s%s", length, at, length ? "/" : "", command) <
                 PATH_MAX &&
-            is_executable(path))
+            stat(path, &file) == 0 && S_ISREG(file.st_mode) && access(path, X_OK) == 0)
             return true;
         at += length;
         if (*at == '\0')
@@ -83,7 +76,7 @@ static bool is_go(Elf *elf)
     return false;
 }
 
-bool executable_needs_supervisor(const char *command)
+bool executable_needs_supervisor(const char *command, bool *privileged)
 {
     char path[PATH_MAX];
     const int fd = find(command, path) ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
@@ -91,8 +84,8 @@ bool executable_needs_supervisor(const char *command)
         return false;
     elf_version(EV_CURRENT);
     Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
-    const bool needs = elf && !gains_privileges(fd) && is_for_this_machine(elf) &&
-                       (is_static_or_musl(elf) || is_go(elf));
+    *privileged = gains_privileges(fd);
+    const bool needs = elf && is_for_this_machine(elf) && (is_static_or_musl(elf) || is_go(elf));
     elf_end(elf);
     close(fd);
     return needs;

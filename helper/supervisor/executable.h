@@ -5,6 +5,6 @@
 
 /*
  * Whether the command, as execvp() would find it, is a Go, static or musl executable for this
- * machine. One that gains privileges is not, since under a filter it would gain none.
+ * machine. If so, *privileged says whether it is setuid or setgid, or has a file capability.
  */
-bool executable_needs_supervisor(const char *command);
+bool executable_needs_supervisor(const char *command, bool *privileged);

@@ -22,7 +22,7 @@ static struct text because(const char *what, int error)
 }
 
 /* Waits for it, and leaves no signal pending that the program would inherit. */
-static void bury(pid_t child)
+static void reap(pid_t child)
 {
     sigset_t ended;
     sigemptyset(&ended);
@@ -46,7 +46,7 @@ static int try_filter(void)
     close(ends[1]);
     if (child > 0) {
         channel_hear(ends[0], &error);
-        bury(child);
+        reap(child);
     }
     close(ends[0]);
     return error;
@@ -69,7 +69,7 @@ static int start_supervisor(char **arguments)
         _exit(EXIT_YES);
     close(ends[1]);
     if (child > 0 && !adopts)
-        bury(child);
+        reap(child);
     return ends[0];
 }
 

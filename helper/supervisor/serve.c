@@ -1,9 +1,7 @@
 #include "helper/supervisor/serve.h"
 
 #include "helper/supervisor/channel.h"
-#include "helper/supervisor/connect.h"
-#include "helper/supervisor/epoll.h"
-#include "helper/supervisor/view.h"
+#include "helper/supervisor/trap.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -55,35 +53,15 @@ static int take_listener(int channel)
     return listener;
 }
 
-static int64_t dispatch(int call, const struct caller *caller)
-{
-    static const struct {
-        int call;
-        handler *handle;
-    } handlers[] = {
-        {SCMP_SYS(connect), connect_carry},
-        {SCMP_SYS(getsockname), view_local_name},
-        {SCMP_SYS(getpeername), view_peer_name},
-        {SCMP_SYS(getsockopt), view_domain},
-        {SCMP_SYS(setsockopt), view_set_option},
-        {SCMP_SYS(epoll_create), epoll_make},
-        {SCMP_SYS(epoll_create1), epoll_make_with_flags},
-    };
-    for (size_t i = 0; i < COUNT(handlers); i++)
-        if (handlers[i].call == call)
-            return handlers[i].handle(caller);
-    return LEAVE_TO_KERNEL;
-}
-
 static void serve_one(int listener, struct seccomp_notif *request,
                       struct seccomp_notif_resp *response)
 {
     /* It fails if the call has been interrupted meanwhile. */
     if (seccomp_notify_receive(listener, request) != 0)
         return;
-    struct caller caller = {listener, request->id, (pid_t)request->pid, {0}};
+    struct caller caller = {listener, request->id, (pid_t)request->pid, request->data.nr, {0}};
     memcpy(caller.arguments, request->data.args, sizeof caller.arguments);
-    const int64_t result = dispatch(request->data.nr, &caller);
+    const int64_t result = trap_handle(&caller);
     response->id = request->id;
     if (result == LEAVE_TO_KERNEL)
         response->flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE;

@@ -1,10 +1,14 @@
 #include "helper/supervisor/trap.h"
 
 #include "common/sys.h"
-#include "helper/supervisor/survey.h"
+#include "helper/supervisor/connect.h"
+#include "helper/supervisor/epoll.h"
+#include "helper/supervisor/policy.h"
+#include "helper/supervisor/view.h"
 
 #include <linux/filter.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <seccomp.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -13,34 +17,41 @@
 #define SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV (1UL << 5) /* Linux 5.19 */
 #endif
 
+/* clang-format off */
 /* The upper half of a register that holds an int may be anything. */
-#define INT_IS(argument, value)                                                                    \
-    {                                                                                              \
-        argument, SCMP_CMP_MASKED_EQ, UINT32_MAX, value                                            \
-    }
+#define INT_IS(argument, value) {argument, SCMP_CMP_MASKED_EQ, UINT32_MAX, value}
+#define ABOVE(argument, value) {argument, SCMP_CMP_GT, value, 0}
+/* clang-format on */
 
 static const struct {
     int call;
+    handler *handle;
     unsigned count;
     struct scmp_arg_cmp conditions[2];
 } rules[] = {
-    /* The libraries' route probe has a length of its own, and so gets the kernel's answer. */
-    {SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_in))}},
-    {SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_in6))}},
-    {SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_storage))}},
-    {SCMP_SYS(getsockname), 0, {{0}}},
-    {SCMP_SYS(getpeername), 0, {{0}}},
-    {SCMP_SYS(getsockopt), 2, {INT_IS(1, SOL_SOCKET), INT_IS(2, SO_DOMAIN)}},
-    {SCMP_SYS(setsockopt), 1, {INT_IS(1, IPPROTO_IP)}},
-    {SCMP_SYS(setsockopt),
-     2,
-     {INT_IS(1, SOL_SOCKET), {2, SCMP_CMP_GT, LAST_COMMON_SOCKET_OPTION, 0}}},
-    {SCMP_SYS(setsockopt),
-     2,
-     {INT_IS(1, IPPROTO_TCP), {2, SCMP_CMP_GT, LAST_COMMON_TCP_OPTION, 0}}},
-    {SCMP_SYS(epoll_create), 0, {{0}}},
-    {SCMP_SYS(epoll_create1), 0, {{0}}},
+    /* The libraries use a length of their own, and so get the kernel's answer. */
+    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_in))}},
+    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_in6))}},
+    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_storage))}},
+    {SCMP_SYS(getsockname), view_answer, 0, {{0}}},
+    {SCMP_SYS(getpeername), view_answer, 0, {{0}}},
+    {SCMP_SYS(getsockopt), view_answer, 2, {INT_IS(1, SOL_SOCKET), INT_IS(2, SO_DOMAIN)}},
+    {SCMP_SYS(setsockopt), view_answer, 1, {INT_IS(1, IPPROTO_IP)}},
+    {SCMP_SYS(setsockopt), view_answer, 2, {INT_IS(1, SOL_SOCKET), ABOVE(2, SO_KEEPALIVE)}},
+    {SCMP_SYS(setsockopt), view_answer, 2, {INT_IS(1, IPPROTO_TCP), ABOVE(2, TCP_KEEPCNT)}},
+    /* A shorter ruleset has no rules for the network. */
+    {SCMP_SYS(landlock_create_ruleset), policy_note_ruleset, 1, {ABOVE(1, sizeof(uint64_t))}},
+    {SCMP_SYS(epoll_create), epoll_make, 0, {{0}}},
+    {SCMP_SYS(epoll_create1), epoll_make, 0, {{0}}},
 };
+
+int64_t trap_handle(const struct caller *caller)
+{
+    for (size_t i = 0; i < COUNT(rules); i++)
+        if (rules[i].call == caller->call)
+            return rules[i].handle(caller);
+    return LEAVE_TO_KERNEL;
+}
 
 /* Returns 0 or a negative errno value. */
 static int write_program(int fd)

@@ -3,6 +3,7 @@
 
 #include "helper/supervisor/caller.h"
 
-handler view_local_name, view_peer_name;
-/* For getsockopt() of SO_DOMAIN, and setsockopt(). */
-handler view_domain, view_set_option;
+/* For getsockname(), getpeername(), getsockopt() of SO_DOMAIN, and setsockopt(). */
+handler view_answer;
+/* The options that any process may have set. The filter lets the common ones pass unseen. */
+extern uint32_t view_options_set;

@@ -61,7 +61,7 @@ static void prepare_for(enum confinement how)
     if (how == CONFINE_CALLS) {
         process_note_filter();
     } else {
-        library_lend_hosts_line();
+        library_use_hosts_line();
         snapshot_prepare_for_jail(switch_is_on);
     }
     errno = saved;

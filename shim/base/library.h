@@ -12,7 +12,7 @@
 bool library_is_under_run(void);
 
 /* Under `pref64 run`, puts the module on this process's hosts line. */
-void library_lend_hosts_line(void);
+void library_use_hosts_line(void);
 
 /* After getaddrinfo gave EAI_NONAME, finds the IPv4 addresses that the socket layer would carry. */
 bool library_find_carried(const char *name, const char *service, const struct addrinfo *hints,

@@ -54,5 +54,5 @@ __attribute__((constructor)) static void read_environment(void)
 void switch_prepare_lookup(void)
 {
     process_read_environment();
-    library_lend_hosts_line();
+    library_use_hosts_line();
 }

@@ -1,4 +1,4 @@
-/* Lends a program under `pref64 run` a hosts line with pref64 on it. */
+/* Gives a program under `pref64 run` a hosts line with pref64 on it. */
 #include "common/libc.h"
 #include "common/process.h"
 #include "shim/base/library.h"
@@ -41,7 +41,7 @@ EXPORT int __nss_configure_lookup(const char *database, const char *line)
     return result;
 }
 
-void library_lend_hosts_line(void)
+void library_use_hosts_line(void)
 {
     if (atomic_load_explicit(&line_chosen, memory_order_acquire))
         return;

@@ -1,4 +1,4 @@
-/* The reverse lookups. The module answers them, so they need only the lent hosts line. */
+/* The reverse lookups. The module answers them, so they need only the right hosts line. */
 #include "shim/base/next.h"
 #include "shim/base/switch.h"
 

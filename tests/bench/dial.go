@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-func visit(address string) error {
+func dial(address string) error {
 	connection, err := net.Dial("tcp", address)
 	if err != nil {
 		return err
@@ -28,7 +28,7 @@ func main() {
 	count, err := strconv.Atoi(os.Args[1])
 	begun := time.Now()
 	for i := 0; i < count && err == nil; i++ {
-		err = visit(net.JoinHostPort(os.Args[2], "4001"))
+		err = dial(net.JoinHostPort(os.Args[2], "4001"))
 	}
 	if err != nil {
 		log.Fatal(err)

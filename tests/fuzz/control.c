@@ -1,5 +1,5 @@
 /* Ancillary data in both directions. The first byte chooses the socket, and the second the room. */
-#include "shim/socket/control.h"
+#include "shim/socket/translate/control.h"
 #include "helper/util/output.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -11,7 +11,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     const struct record record = {.flags = IS_UDP | (data[0] & 1 ? CONVERTED : IS_IPV6 | MAPPED),
                                   .ip_options = data[0] >> 2,
-                                  .borrowed = data[0] >> 5};
+                                  .enabled_by_shim = data[0] >> 5};
     const size_t room = (size_t)data[1] + 1;
     const struct msghdr from = {.msg_control = memcpy(must(malloc(size - 2)), data + 2, size - 2),
                                 .msg_controllen = size - 2};

@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import os
 import pickle
+import re
 import signal
 import socket
 import subprocess
@@ -157,6 +158,8 @@ class Host:
         return self.run("sh", "-ec", script, **options)
 
     def ip(self, *lines):
+        """Without nodad, an IPv6 address cannot be bound until the kernel gets round to it."""
+        lines = [line + " nodad" * bool(re.match(r"addr add \S*:", line)) for line in lines]
         self.run("ip", "-batch", "-", input="\n".join(lines) + "\n")
 
     def start(self, *command, env=None, **streams):

@@ -23,9 +23,9 @@ DIFFERENCES = {
         "datagram_waiting_unread": REFUSED,
         "socket_filter_of_its_own": REFUSED,
         "multicast_joined_first": REFUSED,
-        "child_receives_what_the_parent_asks_for": REFUSED,
+        "child_receives_what_the_parent_asks_for": "'EAGAIN'",
         "parent_receives_what_the_child_asks_for": BY_CHILD,
-        "parent_begins_to_receive_after_the_child_has_asked": REFUSED,
+        "parent_begins_to_receive_after_the_child_has_asked": "EAGAIN",
         "workers_on_a_port_of_their_own_choice": BY_CHILD,
         "client_that_a_program_still_holds": REFUSED,
         "connected_by_the_child_for_the_parent": "EPIPE",
@@ -70,7 +70,7 @@ def test_nine_programs_in_ten_behave_as_behind_a_clat(family):
             if "broken" in result or "silence" in result or result[0] == "E"] == []
     assert different == DIFFERENCES[family]
     assert len(ours) >= 120 and len(different) <= len(ours) / 10
-    manual = (SOURCE / "docs/clients.md").read_text()
+    manual = (SOURCE / "docs/fallbacks.md").read_text()
     assert [name for name in different if f"`{name}`" not in manual] == []
 
 

@@ -15,10 +15,13 @@ from host import SOURCE
     ("helper/policy/due.c", "uint64_t now(void) { return clock_now(); }", False),
     ("helper/loose.c", "", False),
     ("common/rule.c", '#include "shim/base/next.h"', False),
-    ("shim/socket/send.c", '#include "shim/resolver/literal.h"', True),
-    ("shim/resolver/dns/calls.c", '#include "shim/socket/policy.h"', False),
+    ("shim/socket/entry/send.c", '#include "shim/resolver/literal.h"', True),
+    ("shim/socket/translate/send.c", '#include "shim/socket/replace/port.h"', True),
+    ("shim/socket/state/record.c", '#include "shim/socket/replace/port.h"', False),
+    ("shim/socket/loose.c", "", False),
+    ("shim/resolver/dns/calls.c", '#include "shim/socket/state/policy.h"', False),
     ("shim/resolver/literal.h", '#include "common/socket/choice.h"', False),
-    ("shim/base/switch.c", '#include "shim/socket/record.h"', False),
+    ("shim/base/switch.c", '#include "shim/socket/state/record.h"', False),
 ])
 def test_only_what_goes_downwards_passes(tmp_path, path, line, allowed):
     for folder in ("common", "nss", "shim", "clat", "helper"):

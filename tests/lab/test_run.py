@@ -50,13 +50,20 @@ def run(online, client):
     ("rm -r /run/pref64", ["busybox"], False),
     ("rm -r /run/pref64;" + yama(0), ["--syscalls"], True),
     ("ip addr add 10.0.0.2/8 dev eth0; ip route add default via 10.0.0.1", ["busybox"], False),
-    ("install -m4755 /usr/bin/busybox .", ["./busybox"], False),
 ])
 def test_only_a_program_that_needs_it_is_supervised(client, change, command, supervised):
     client.switch_on()
     client.sh(change or yama(0))
     result = client.run(*USER, "pref64", "run", *command, *FILTERED, status=None)
     assert (result.stdout, result.stderr) == (f"{supervised:d}\n", "")
+
+
+@pytest.mark.parametrize("grant", ["chmod u+s", "setcap cap_net_raw=p"])
+def test_a_program_that_gains_privileges_is_supervised_for_root_alone(online, client, grant):
+    client.sh(f"cp /usr/bin/busybox .; {grant} busybox")
+    assert client.sh(f"pref64 run ./{FETCH}").stdout == PAGE
+    result = client.run(*USER, "pref64", "run", "./busybox", *FILTERED, status=None)
+    assert result.stdout == "0\n" and "would lose the privileges" in result.stderr
 
 
 def test_the_program_has_our_process_id_and_nothing_else_of_ours(client):

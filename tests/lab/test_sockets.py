@@ -14,6 +14,7 @@ import libc
 import pytest
 from host import PROGRAMS, PYTHON, Program, wait_for
 from network import PAGE, PREFIX, ROUTER, WEB, WEB6, S, V
+from sockets import kit
 
 pytestmark = pytest.mark.usefixtures("online")
 MAPPED = "::ffff:" + WEB
@@ -494,3 +495,81 @@ def test_a_socket_that_was_made_before_the_prefix_came_is_carried(client):
     program(wait)
     client.switch_on()
     assert program(send, WEB) == [(b"x", (WEB, 7))]
+
+
+@pytest.mark.parametrize("blocking", [True, False])
+def test_a_connection_that_fast_open_puts_off_does_not_wait(client, blocking):
+    def fetch(blocking):
+        s = kit.tcp((socket.IPPROTO_TCP, 30, 1), (socket.IPPROTO_TCP, 34, 1))  # With no cookie.
+        s.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", kit.PATIENCE, 0))
+        s.setblocking(blocking)
+        error = s.connect_ex(kit.at(port=80))
+        s.setblocking(True)
+        s.sendall(b"GET /\r\n")
+        return error, s.recv(99).decode()
+    assert client.call(fetch, blocking) == (0, PAGE)
+
+
+def test_a_socket_that_is_shut_for_reading_is_carried_and_stays_so(net, client):
+    def log():
+        s = kit.udp()
+        kit.error_of(s.shutdown, socket.SHUT_RD)
+        return s.sendto(b"line", kit.at(port=514)), s.recv(9)
+    with net.server.socket(socket.AF_INET, socket.SOCK_DGRAM) as syslog:
+        syslog.bind((WEB, 514))
+        syslog.settimeout(kit.PATIENCE)
+        assert client.call(log) == (4, b"") and syslog.recv(9) == b"line"
+
+
+@pytest.mark.parametrize("family", ["inet", "mapped"])
+def test_a_thread_in_recvmmsg_since_before_the_prefix_gets_the_reply(client, family):
+    def listen(family):
+        from sockets.datagrams import _batch
+        kit.use(family)
+        libc.s, (into, libc.names, libc.kept) = kit.udp(port=4000), _batch([bytes(28)] * 3)
+        libc.count = kit.in_thread(kit.c_call, "recvmmsg", libc.s.fileno(), into, 3, 0x10000, None)
+
+    def send():
+        time.sleep(0.6)
+        libc.s.sendto(b"x", kit.at())
+        return libc.count(), libc.names[0].raw.startswith(kit.raw_address())
+    client.switch_on("enabled = no")
+    program = Program(client)
+    program(listen, family)
+    client.switch_on()
+    assert program(send) == ([1], True)
+
+
+@pytest.mark.parametrize("carried", [False, True])
+def test_a_batch_counts_its_timeout_down_and_is_one_call_unless_carried(client, carried):
+    script = f"""if True:
+        import ctypes, socket, threading
+        from sockets import datagrams, kit
+        threading.Thread().start()
+        kit.use("mapped")
+        s = kit.udp((socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, {not carried}), port=4000)
+        into, names, kept = datagrams._batch([bytes(28)] * 8)
+        for _ in names: s.sendto(b"x", kit.at() if {carried} else ("::1", 4000))
+        timeout = (ctypes.c_long * 2)(9, 0)
+        print(kit.c_call("recvmmsg", s.fileno(), into, 8, 0, timeout), timeout[0])"""
+    result = client.run("strace", "-erecvmmsg", PYTHON, "-Sc", script)
+    assert (result.stdout, result.stderr.count("recvmmsg(")) == ("8 8\n", 8 if carried else 1)
+
+
+def test_no_wait_hangs_on_a_clock_that_stands_still(client):
+    script = """if True:
+        import ctypes, os, socket, time
+        from sockets import kit
+        print(kit.in_child(kit.ask, kit.udp())())
+        s, thread = kit.udp(port=4000), ctypes.c_ulong()
+        wait = ctypes.CFUNCTYPE(None)(lambda: s.recv(9))
+        kit.C.pthread_create(ctypes.byref(thread), None, wait, None)
+        time.sleep(0.2)
+        kit.C.pthread_cancel(thread)  # It stays counted as a sleeper.
+        kit.C.pthread_join(thread, None)
+        print(kit.ask(s), flush=True)
+        os._exit(0)"""
+    library = client.sh("echo /usr/lib/*/faketime/libfaketime.so.1").stdout.strip()
+    result = client.run(PYTHON, "-Sc", script, timeout=60,
+                        env={"LD_PRELOAD": library, "FAKETIME": "2020-01-01 00:00:00"})
+    assert result.stdout == f"{(b'x', (WEB, 7))}\n" * 2

@@ -2,13 +2,14 @@
 
 import errno
 import os
+import select
 import signal
 import socket
 import struct
 
 import libc
 import pytest
-from host import Program
+from host import PYTHON, Program
 from network import PLAIN, WEB, WEB6, V
 from sockets import kit
 from test_differential import results
@@ -144,3 +145,81 @@ def test_an_ipv4_nameserver_is_carried_only_if_there_is_no_other(client, program
     assert program(error) == errno.ENETUNREACH
     client.resolver(WEB)
     assert program(error) == 0
+
+
+@pytest.mark.parametrize("wrapper", [SUPERVISED, UNAIDED])
+@pytest.mark.parametrize("selector", ["uidrange 65534-65534", "ipproto tcp", "dport 7",
+                                      "ipproto tcp sport 4000", "tos 0x10"])
+@pytest.mark.parametrize("action", ["prohibit", "lookup 100"])
+def test_a_routing_rule_takes_the_connection_as_it_would_unsupervised(net, client, program,
+                                                                      wrapper, selector, action):
+    def connect():
+        os.setuid(65534)
+        s = kit.tcp((socket.IPPROTO_IP, socket.IP_TOS, 0x10), port=4000)
+        return kit.error_of(s.connect, kit.at()) or s.getsockname()[0]
+    net.give_ipv4(default_route=False)
+    client.ip("route add default via 172.16.0.1 table 100", f"rule add {selector} {action}")
+    wanted = "EACCES" if action == "prohibit" else "172.16.0.2"
+    assert Program(client, *wrapper)(connect) == wanted
+
+
+def test_a_routing_rule_for_others_leaves_the_connection_to_be_carried(client, program):
+    def connect():
+        return kit.echo(kit.connected(kit.tcp()))
+    client.ip("rule add uidrange 7-7 prohibit", "rule add ipproto tcp dport 23 prohibit")
+    assert program(connect) == b"x"
+
+
+def test_a_firewall_sees_the_group_that_root_has_taken(client, program):
+    def connect(group):
+        os.setgid(group)
+        return kit.error_of(kit.connected(kit.udp()).send, b"x")
+    client.sh("nft 'add table inet t; add chain inet t c { type filter hook output priority 0; };"
+              "add rule inet t c meta skgid 7 drop'")
+    assert [program(connect, group) for group in (8, 7)] == [None, "EPERM"]
+
+
+LANDLOCK = """
+import ctypes, os, struct, sys
+call = ctypes.CDLL(None).syscall
+handled = struct.pack("QQ", 1 << 6, int(sys.argv[1]))  # To make a device, and perhaps to connect.
+ruleset = call(444, handled, ctypes.c_size_t(16), 0)
+assert handled[8] == 0 or call(445, ruleset, 2, struct.pack("QQ", 2, 7), 0) == 0
+assert call(446, ruleset, 0) == 0
+os.execvp(sys.argv[2], sys.argv[2:])
+"""
+
+
+@pytest.mark.skipif(libc.C.syscall(444, 0, 0, 1) < 4, reason="Landlock has no rules for TCP here")
+@pytest.mark.parametrize("wrapper, inside, handles_connect, allowed, forbidden", [
+    (SUPERVISED, True, True, None, "EACCES"),
+    (SUPERVISED, False, True, None, "EACCES"),
+    (UNAIDED, True, True, "ENETUNREACH", "EACCES"),
+    (UNAIDED, False, True, "ENETUNREACH", "EACCES"),
+    (UNAIDED, True, False, None, "ECONNREFUSED")])
+def test_landlock_is_never_bypassed(client, program, wrapper, inside, handles_connect, allowed,
+                                    forbidden):
+    def connect():
+        return [kit.error_of(kit.connected, kit.tcp(), kit.FAR, port)
+                for port in (kit.ECHO, kit.CLOSED)], kit.begun(kit.FAR, kit.CLOSED)[1] == "EACCES"
+    confine = [PYTHON, "-Sc", LANDLOCK, 2 * handles_connect]
+    confined = Program(client, *(wrapper + confine if inside else confine + wrapper))
+    assert confined(connect) == ([allowed, forbidden], handles_connect)
+
+
+@pytest.mark.parametrize("settings", [[], ["enabled = no"]])
+def test_signals_fail_no_native_call_of_a_program_with_the_shim(client, program, settings):
+    def storm():
+        server = socket.create_server(("::1", 4000), family=socket.AF_INET6)
+        signal.signal(signal.SIGALRM, lambda *_: None)
+        signal.setitimer(signal.ITIMER_REAL, 0.0002, 0.0002)
+        for _ in range(2000):
+            with socket.socket(socket.AF_INET6) as s, select.epoll():
+                s.connect(("::1", 4000))
+                s.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 0)
+                s.getsockname(), s.getpeername(), s.getsockopt(socket.SOL_SOCKET, socket.SO_DOMAIN)
+                s.send(b"x")
+                server.accept()[0].close()
+        return signal.setitimer(signal.ITIMER_REAL, 0)[1] > 0
+    client.switch_on(*settings)
+    assert Program(client, *SUPERVISED)(storm)

@@ -1,6 +1,6 @@
-#include "shim/socket/control.h"
-#include "shim/socket/options.h"
-#include "shim/socket/peers.h"
+#include "common/socket/options.h"
+#include "shim/socket/state/peers.h"
+#include "shim/socket/translate/control.h"
 #include "tests/unit/support.h"
 
 #include <string.h>
@@ -13,11 +13,7 @@ static void a_socket_keeps_its_device(void **state)
     const int from = socket(AF_INET, SOCK_STREAM, 0);
     const int to = socket(AF_INET6, SOCK_STREAM, 0);
     assert_int_equal(setsockopt(from, SOL_SOCKET, SO_BINDTODEVICE, "lo", sizeof "lo"), 0);
-    struct record record = {.flags = IS_TCP};
-    options_note(from, &record, SOL_SOCKET, SO_BINDTODEVICE);
-    assert_true(options_hand_over(
-        &(struct holders){.flags = IS_TCP, .options = {record.options[0]}, .at = {{from, &record}}},
-        to));
+    assert_true(options_copy(from, to, option_as_set(SOL_SOCKET, SO_BINDTODEVICE), true));
     getsockopt(to, SOL_SOCKET, SO_BINDTODEVICE, device, &(socklen_t){sizeof device});
     assert_string_equal(device, "lo");
     close(from);

@@ -94,7 +94,8 @@ clat_under_networkd() {
     check "a connection outlasts networkctl reconfigure" still_echoes
     systemctl restart systemd-networkd
     check "and a restart of networkd" still_echoes
-    check "whose rules are all still there" test "$(ip rule | grep -c 192.0.0.6)" = 2
+    check "after which the CLAT has both its rules" eventually prints '^2$' \
+        sh -c 'ip rule | grep -c 192.0.0.6'
     check "watch asks again after a suspend" asks_after_suspend
     check "and the connection outlasts that too" still_echoes
     exec 3>&-

@@ -131,26 +131,26 @@ static bool has_aaaa(const struct message *aaaa, const struct in6_addr *wanted)
     return false;
 }
 
-struct job {
+struct synthesis {
     const struct cache *cache;
     const struct message *aaaa, *a;
     struct summary summary;
     uint8_t chosen[MAX_A_RECORDS / CHAR_BIT]; /* A bit for each A record that qualifies. */
 };
 
-static bool choose(struct job *job, route_function *route)
+static bool choose(struct synthesis *synthesis, route_function *route)
 {
     bool any = false;
     size_t index = 0;
     struct record record;
     struct in_addr v4;
-    for (struct cursor cursor = message_records(job->a); cursor_next(&cursor, &record);) {
+    for (struct cursor cursor = message_records(synthesis->a); cursor_next(&cursor, &record);) {
         if (!get_a(&record, &v4))
             continue;
         if (index == MAX_A_RECORDS)
             return false;
-        if (rule_address(job->cache, v4, route) == VERDICT_SYNTHESIZE) {
-            job->chosen[index / CHAR_BIT] |= 1U << index % CHAR_BIT;
+        if (rule_address(synthesis->cache, v4, route) == VERDICT_SYNTHESIZE) {
+            synthesis->chosen[index / CHAR_BIT] |= 1U << index % CHAR_BIT;
             any = true;
         }
         index++;
@@ -158,27 +158,28 @@ static bool choose(struct job *job, route_function *route)
     return any;
 }
 
-static void add_rank(struct writer *writer, const struct job *job, size_t rank)
+static void add_rank(struct writer *writer, const struct synthesis *synthesis, size_t rank)
 {
     size_t index = 0;
     struct record record;
     struct in_addr v4;
     uint8_t name[NS_MAXCDNAME];
-    for (struct cursor cursor = message_records(job->a); cursor_next(&cursor, &record);) {
+    for (struct cursor cursor = message_records(synthesis->a); cursor_next(&cursor, &record);) {
         if (!get_a(&record, &v4))
             continue;
-        const bool chosen = job->chosen[index / CHAR_BIT] >> index % CHAR_BIT & 1;
-        const struct prefix *prefix = chosen ? rule_prefix(job->cache, v4, rank) : NULL;
+        const bool chosen = synthesis->chosen[index / CHAR_BIT] >> index % CHAR_BIT & 1;
+        const struct prefix *prefix = chosen ? rule_prefix(synthesis->cache, v4, rank) : NULL;
         index++;
         if (!prefix)
             continue;
         const struct in6_addr made = prefix_embed(prefix, v4);
-        writer->failed |= !message_name(job->a, record.name, name);
-        if (job->summary.usable && has_aaaa(job->aaaa, &made))
+        writer->failed |= !message_name(synthesis->a, record.name, name);
+        if (synthesis->summary.usable && has_aaaa(synthesis->aaaa, &made))
             continue;
         writer_add(writer, name,
                    &(struct record){ns_s_an, NULL, ns_t_aaaa, ns_c_in,
-                                    MIN(record.ttl, job->summary.ttl), made.s6_addr, sizeof made});
+                                    MIN(record.ttl, synthesis->summary.ttl), made.s6_addr,
+                                    sizeof made});
     }
 }
 
@@ -186,10 +187,10 @@ struct message rewrite_synthesize(const struct cache *cache, route_function *rou
                                   const struct message *aaaa, const struct message *a,
                                   uint8_t out[NS_MAXMSG])
 {
-    struct job job = {cache, aaaa, a, summarize(cache, aaaa), {0}};
+    struct synthesis synthesis = {cache, aaaa, a, summarize(cache, aaaa), {0}};
     uint8_t name[NS_MAXCDNAME];
     if (a->size == 0 || (message_flags(a) & RCODE_MASK) != ns_r_noerror ||
-        summarize(cache, a).validating || !choose(&job, route) ||
+        summarize(cache, a).validating || !choose(&synthesis, route) ||
         !message_name(a, a->data + NS_HFIXEDSZ, name))
         return (struct message){0};
 
@@ -202,7 +203,7 @@ struct message rewrite_synthesize(const struct cache *cache, route_function *rou
     for (struct cursor cursor = message_records(aaaa); cursor_next(&cursor, &record);)
         copy_usable(&writer, cache, aaaa, &record); /* Under ignore-aaaa. */
     for (size_t rank = 0; rank < rule_ranks(cache); rank++)
-        add_rank(&writer, &job, rank);
+        add_rank(&writer, &synthesis, rank);
     for (struct cursor cursor = message_records(a); cursor_next(&cursor, &record);)
         if (record.section != ns_s_an)
             writer_copy(&writer, a, &record);

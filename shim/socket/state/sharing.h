@@ -1,0 +1,23 @@
+/*
+ * Whether another process may hold a UDP socket. The kernel does not tell, so this is judged from
+ * what it says of this process's parent and children at the moment. All of it keeps errno.
+ */
+#pragma once
+
+#include "shim/socket/state/record.h"
+
+/* The page faults of the children that have been waited for. Each such child adds some. */
+uint32_t sharing_reaped_children(void);
+/* Makes the call, and notes which sockets both processes then have. */
+pid_t sharing_fork(pid_t (*real)(void));
+bool sharing_has_forked(const struct record *record);
+
+enum sharing {
+    UNSHARED,
+    PERHAPS_SHARED, /* A child has ended, and may have left it to a child of its own. */
+    SHARED,
+};
+
+/* strict also reckons with a spawn action, and a child's child, for a close-on-exec socket. */
+enum sharing sharing_of(const struct record *record, uint64_t inode, bool survives_exec,
+                        bool strict);
