@@ -15,34 +15,58 @@ struct command {
     command_function *run;
     const char *usage;
     const char *purpose; /* NULL for a command that only pref64 and its packages run. */
+    const char *options; /* A line for each. */
 };
 
+#define JSON_OPTION "  --json              Print a JSON object, as pref64(8) describes it\n"
+#define PREFIX_OPTION                                                                              \
+    "  --prefix PREFIX     Use this prefix in place of those in use; it may repeat\n"
+
 static const struct command commands[] = {
-    {"status", command_status, "[--json]", "Show the prefixes in use and the next refresh"},
-    {"doctor", command_doctor, "[--json] [IPV4|NAME[:PORT]]",
-     "Try a connection, and say what is broken and its fix"},
+    {"status", command_status, "[--json]",
+     "Show the prefixes, their checks, the servers and the CLAT", JSON_OPTION},
+    {"doctor", command_doctor, "[--json] [IPV4|NAME[:PORT]|URL]",
+     "Try a connection, and say what is broken and its fix", JSON_OPTION},
     {"enable", command_enable, "[--sockets=clat|shim|none] [--no-preload]",
-     "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets"},
-    {"disable", command_disable, "", "Undo enable"},
+     "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets",
+     "  --sockets=clat      Translate IPv4 in the kernel; the default where that can be done\n"
+     "  --sockets=shim      Carry IPv4 sockets in a preloaded library; the default elsewhere\n"
+     "  --sockets=none      Synthesize lookups, and leave IPv4 sockets alone\n"
+     "  --no-preload        Put no library in /etc/ld.so.preload; not with --sockets=shim\n"},
+    {"disable", command_disable, "", "Undo enable", ""},
     {"run", command_run, "[--syscalls|--no-syscalls] [--] COMMAND [ARGUMENT...]",
-     "Run one program with pref64, without root"},
+     "Run one program with pref64, without root",
+     "  --syscalls          Supervise any command, such as a script that starts Go programs\n"
+     "  --no-syscalls       Supervise not even a Go, static or musl program\n"},
     {"refresh", command_refresh, "[--force] [--linger SECONDS]",
-     "Apply the configuration and discover what is due"},
-    {"watch", command_watch, "", "Stay running, and follow routers, the network and DNS"},
+     "Apply the configuration and discover what is due",
+     "  --force             Ask the routers and DNS, and check the prefixes, even if that is not "
+     "due\n"
+     "  --linger SECONDS    Stay for as long as a DNS query is due within this time\n"},
+    {"watch", command_watch, "", "Stay running, and follow routers, the network and DNS", ""},
     {"wait", command_wait, "[--timeout SECONDS]",
-     "Return once a prefix is in use, or there is none to wait for"},
+     "Return once a prefix is in use, or there is none to wait for",
+     "  --timeout SECONDS   Give up after this time; the default is 10\n"},
     {"set", command_set, "--interface NAME --lifetime SECONDS PREFIX...",
-     "Take prefixes from DHCPv6, a modem or provisioning; lifetime 0 withdraws"},
+     "Take prefixes from DHCPv6, a modem or provisioning; lifetime 0 withdraws",
+     "  --interface NAME    The interface that they belong to; they replace those set for it "
+     "before\n"
+     "  --lifetime SECONDS  How long they last; 0 withdraws them, and 4294967295 is for ever\n"},
     {"hooks", command_hooks, "[--withdraw]",
-     "Flush nscd and run the hooks, if the prefixes have changed"},
-    {"ping", command_ping, "[-c COUNT] IPV4|NAME", "Ping an IPv4 host through the NAT64"},
-    {"synth", command_synth, "[--prefix PREFIX] IPV4...", "Print the IPv6 addresses for IPv4 ones"},
+     "Flush nscd and run the hooks if the prefixes have changed, or else the new and failed ones",
+     "  --withdraw          Tell them that there is no prefix\n"},
+    {"ping", command_ping, "[-c COUNT] [--prefix PREFIX] IPV4|NAME",
+     "Ping an IPv4 host through the NAT64",
+     "  -c COUNT            Stop after this many requests\n"
+     "  --prefix PREFIX     Go through this prefix, and not the first in use\n"},
+    {"synth", command_synth, "[--prefix PREFIX] IPV4...", "Print the IPv6 addresses for IPv4 ones",
+     PREFIX_OPTION},
     {"extract", command_extract, "[--prefix PREFIX] IPV6...",
-     "Print the IPv4 addresses inside IPv6 ones"},
-    {"preload", command_preload, "add|remove|update", NULL},
-    {"clat", command_clat, "[--serve|--choose|--remove]", NULL},
-    {TRIAL_COMMAND, command_trial, "HOST PORT", NULL},
-    {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL},
+     "Print the IPv4 addresses inside IPv6 ones", PREFIX_OPTION},
+    {"preload", command_preload, "add|remove|update", NULL, ""},
+    {"clat", command_clat, "[--serve|--choose|--remove]", NULL, ""},
+    {TRIAL_COMMAND, command_trial, "HOST PORT [" TRIAL_WITHOUT_NSCD "]", NULL, ""},
+    {SELF_TEST_COMMAND, command_self_test, "LIBRARY", NULL, ""},
 };
 
 static const struct command *current;
@@ -92,7 +116,8 @@ int next_option(int count, char **arguments, const char *short_options,
 {
     const int option = getopt_long(count, arguments, short_options, options, NULL);
     if (option == 'h') {
-        say("Usage: pref64 %s\n%s.", synopsis(current).s, current->purpose);
+        say("Usage: pref64 %s\n%s.\n\n%s  -h, --help          Show this text", synopsis(current).s,
+            current->purpose ? current->purpose : "For pref64 and its packages", current->options);
         exit(EXIT_YES);
     }
     if (option == ':')

@@ -12,7 +12,7 @@ TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest 
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 nftables \
-	libcap2-bin libnet-ip-perl libjson-perl radvd iptables ethtool \
+	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
 	aria2 baresip-core coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.

@@ -1,24 +1,17 @@
 #include "helper/clat/ipv6.h"
 
-#include "common/route.h"
+#include "helper/net/netlink.h"
 #include "helper/net/talk.h"
 
 #include <linux/fib_rules.h>
 #include <linux/xfrm.h>
 #include <string.h>
-#include <unistd.h>
 
 /* As for a socket, which also finds a route that is only for some source addresses. */
 static bool find_source(const struct in6_addr *destination, struct in6_addr *source)
 {
-    struct sockaddr_in6 address = {AF_INET6, htons(DISCARD_PORT), 0, *destination, 0};
-    const int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    const bool found =
-        connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
-        getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0;
-    close(fd);
-    *source = address.sin6_addr;
-    return found && !IN6_IS_ADDR_LINKLOCAL(source) && !IN6_IS_ADDR_LOOPBACK(source) &&
+    *source = netlink_source_for(destination, 0);
+    return !IN6_IS_ADDR_LINKLOCAL(source) && !IN6_IS_ADDR_LOOPBACK(source) &&
            !IN6_IS_ADDR_UNSPECIFIED(source);
 }
 

@@ -1,13 +1,13 @@
 #include "helper/clat/sync.h"
 
 #include "common/clock.h"
-#include "common/hosts_line.h"
 #include "common/snapshot.h"
 #include "helper/clat/filters.h"
 #include "helper/clat/ipv4.h"
 #include "helper/clat/ports.h"
 #include "helper/clat/programs.h"
 #include "helper/system/files.h"
+#include "helper/system/hosts_line.h"
 #include "helper/util/notation.h"
 
 #include <errno.h>
@@ -26,21 +26,9 @@ bool clat_is_chosen(void)
     return access(CLAT_CHOSEN_PATH, F_OK) == 0;
 }
 
-static bool is_on_hosts_line(void)
-{
-    struct bytes text;
-    struct hosts_line line;
-    struct service service;
-    const bool on = file_read(NSSWITCH_PATH, NSSWITCH_MAX_SIZE, &text) == 0 &&
-                    hosts_line_find(text.data, text.size, &line) &&
-                    hosts_line_has(text.data, &line, "pref64", &service);
-    bytes_free(&text);
-    return on;
-}
-
 static bool is_wanted(const struct cache *cache, struct obstacle *obstacle)
 {
-    if (!is_on_hosts_line())
+    if (!hosts_line_names("pref64"))
         return obstruct(obstacle, CLAT_NOT_NEEDED, "", "pref64 is not on the hosts line");
     if (cache->flags & CACHE_NO_SOCKETS)
         return obstruct(obstacle, CLAT_NOT_NEEDED, "", "the settings say sockets = no");

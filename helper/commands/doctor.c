@@ -7,32 +7,7 @@
 #include "helper/store/store.h"
 #include "helper/system/privilege.h"
 
-#include <string.h>
 #include <unistd.h>
-
-static uint16_t parse_port(const char *word, uint32_t least)
-{
-    uint32_t port = 0;
-    if (!parse_number(word, least, UINT16_MAX, &port))
-        require(word, "is not a port from 1 to 65535");
-    return (uint16_t)port;
-}
-
-/* HOST, HOST:PORT, IPV6 or [IPV6]:PORT. */
-static void parse_target(char *word, struct target *target)
-{
-    char *bracket = word[0] == '[' ? strchr(word, ']') : NULL;
-    char *colon = strchr(bracket ? bracket : word, ':');
-    if (colon && colon == strrchr(word, ':')) {
-        target->port = parse_port(colon + 1, 1);
-        *colon = '\0';
-    }
-    if (bracket)
-        *bracket = '\0';
-    target->host = bracket ? word + 1 : word;
-    if (target->host[0] == '\0')
-        usage_error("give an IPv4 address or a name");
-}
 
 static void examine_all(struct host *host)
 {
@@ -41,7 +16,8 @@ static void examine_all(struct host *host)
     const bool lookup_failed = target->host && target->trial.result == TRIAL_NO_ADDRESS;
     findings_matter(nat64 || !host->has_ipv4);
     examine_links(host);
-    findings_matter(!target->host || lookup_failed || (nat64 && host->overview->in_use.count == 0));
+    findings_matter(!target->host || lookup_failed || host->name.has_aaaa ||
+                    (nat64 && host->overview->in_use.count == 0));
     examine_resolvers(host);
     findings_matter(!target->host || nat64);
     examine_discovery(host);
@@ -50,7 +26,9 @@ static void examine_all(struct host *host)
     findings_matter(!target->host || nat64);
     examine_installation(host);
     findings_matter(true);
+    examine_dns_service(host);
     examine_clat(host);
+    examine_proxy(host);
     if (target->host)
         examine_target(host);
     else
@@ -65,8 +43,11 @@ int command_doctor(int count, char **arguments)
     bool json = false;
     while (next_option(count, arguments, ":h", options) != -1)
         json = true;
-    if (optind < count)
-        parse_target(arguments[optind++], &host.target);
+    if (optind < count) {
+        require(arguments[optind], url_parse(arguments[optind], &host.target.url));
+        host.target.host = host.target.url.host.s;
+        optind++;
+    }
     refuse_operands(count, arguments);
 
     host.echo_fd = echo_open();
@@ -77,9 +58,13 @@ int command_doctor(int count, char **arguments)
         return EXIT_NO;
     host.overview = overview_read();
     host.has_ipv4 = host_has_ipv4();
+    try_proxy(&host);
     if (host.target.host) {
         try_target(&host);
-        traffic = host.target.trial.result == TRIAL_WORKS ? TRAFFIC_WORKS : TRAFFIC_FAILS;
+        traffic = trial_got_there(&host.target.trial) && host.target.lost_size == 0 &&
+                          !name_misleads(&host.name) && !proxy_is_dead(&host.proxy)
+                      ? TRAFFIC_WORKS
+                      : TRAFFIC_FAILS;
     }
     findings_begin(traffic, json);
     examine_all(&host);
@@ -88,7 +73,8 @@ int command_doctor(int count, char **arguments)
 
 int command_trial(int count, char **arguments)
 {
-    if (count != 3)
+    uint32_t port = 0;
+    if (count < 3 || !parse_number(arguments[2], 0, UINT16_MAX, &port))
         usage_error("give a host and a port");
-    return trial_here(arguments[1], parse_port(arguments[2], 0));
+    return trial_here(arguments[1], (uint16_t)port, count > 3);
 }

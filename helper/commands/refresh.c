@@ -17,9 +17,9 @@ static const struct discovery *unanswered(const struct state *state)
         if (choice->status == CHOICE_IN_USE && choice->offer.source != SOURCE_DNS)
             return NULL;
     FOR_EACH (discovery, state->discoveries) {
-        if (discovery->outcome == OUTCOME_PREFIXES)
+        if (discovery->outcome == OUTCOME_PREFIXES && !discovery->standby)
             return NULL;
-        if (outcome_is_failure(discovery->outcome))
+        if (outcome_is_failure(discovery->outcome) && state_lacks_answer(state, discovery))
             failed = discovery;
     }
     return failed;

@@ -12,20 +12,32 @@
 #define LONGEST_SECONDS 86400
 #define LOOK_MS 100
 
-/* NULL while a prefix may yet come. */
-static const char *why_none_comes(struct world *world, uint64_t began)
+/* Whether no prefix is to be waited for. Call it before the overview is read. */
+static bool none_comes(struct world *world, uint64_t began)
 {
     if (!store_gather(world))
-        return "the network cannot be read";
-    if (world->network.links.count == 0)
-        return "there is no network";
-    if (world->state.has_settings && !(world->config.flags & CACHE_ALWAYS) && host_has_ipv4())
-        return "this host has IPv4";
+        return true;
     /* The helper may not have seen the network as it is now. */
     world_advance(world);
-    if (due_prefix_may_come(world, began))
-        return NULL;
-    return world->state.has_settings ? "none was found" : "neither refresh nor watch has run";
+    return !due_prefix_may_come(world, began);
+}
+
+/* Empty while a prefix may yet come. */
+static struct text why_none(const struct world *world, const struct overview *overview,
+                            bool settled)
+{
+    const bool has_run = overview->state.has_settings;
+    if (world->network.links.count == 0)
+        return text_format("there is no network");
+    if (!(overview->config.flags & CACHE_ALWAYS) && host_has_ipv4())
+        return text_format("this host has IPv4");
+    if (!has_run && overview->config_fault.s[0])
+        return overview->config_fault;
+    if (!settled)
+        return (struct text){""};
+    if (!has_run)
+        return text_format("neither refresh nor watch has run");
+    return text_format("none was found: %s", overview_why_none(overview).s);
 }
 
 int command_wait(int count, char **arguments)
@@ -39,9 +51,10 @@ int command_wait(int count, char **arguments)
             require(optarg, "is not a number of seconds from 0 to 86400");
     refuse_operands(count, arguments);
     for (const uint64_t began = clock_now();; poll(NULL, 0, LOOK_MS)) {
-        const char *reason = why_none_comes(&world, began);
+        const bool settled = none_comes(&world, began);
         /* In this order, since the cache is written before the state. */
         const struct overview *overview = overview_read();
+        const struct text reason = why_none(&world, overview, settled);
         const bool late = clock_now() >= began + SECONDS(seconds);
         if (overview->in_use.count > 0) {
             if (!report_is_behind(&overview->snapshot.cache))
@@ -50,8 +63,8 @@ int command_wait(int count, char **arguments)
                 say("A prefix is in use, but the CLAT has not been set up for it.");
                 return EXIT_YES;
             }
-        } else if (reason || late) {
-            say("No prefix: %s.", reason ? reason : "none came in time");
+        } else if (reason.s[0] || late) {
+            say("No prefix: %s.", reason.s[0] ? reason.s : "none came in time");
             return EXIT_NO;
         }
     }

@@ -1,4 +1,4 @@
-/* The syntax of the configuration file. config_keys.c has the keys. */
+/* The syntax of the configuration file. keys.c has the keys. */
 #include "helper/config/config.h"
 
 #include "common/tables.h"
@@ -58,6 +58,27 @@ static bool unquote(char *value)
         }
     }
     return !open;
+}
+
+/*
+ * resolved.conf has ADDRESS#NAME, so what follows such a # may be more servers and no comment. If
+ * all of it is, this blanks out the names.
+ */
+static void drop_server_names(char *value)
+{
+    struct bytes plain = bytes_copy(value, strlen(value));
+    for (char *c = plain.data;
+         (c = strchr(c, '#')) && c > plain.data && !strchr(SEPARATORS, c[-1]);)
+        memset(c, ' ', strcspn(c, SEPARATORS "\"'"));
+    struct bytes words = bytes_copy(plain.data, plain.size);
+    bool all = unquote(words.data);
+    struct server server;
+    for (char *rest = words.data, *word; all && (word = strsep(&rest, SEPARATORS));)
+        all = word[0] == '\0' || !parse_server(word, &server);
+    if (all)
+        memcpy(value, plain.data, plain.size);
+    bytes_free(&words);
+    bytes_free(&plain);
 }
 
 static const struct key *find_key(const char *name)
@@ -123,6 +144,8 @@ static bool parse_line(struct parser *parser, char *line)
         return refuse(parser,
                       text_format("%s is set on line %u already; keep one", key->name, *first));
     *first = parser->fault->line;
+    if (strcmp(key->name, "server") == 0)
+        drop_server_names(equals + 1);
     if (!unquote(equals + 1))
         return refuse(parser, text_format("%s: a quote is not closed", key->name));
     return parse_value(parser, key, equals + 1);

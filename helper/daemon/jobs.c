@@ -27,7 +27,7 @@ static bool takes_turns(const struct task *task)
 
 static uint32_t lock_part(const struct task *task)
 {
-    return task->kind == TASK_CHECKS ? LOCK_CHECKS : LOCK_DISCOVERY + task->link;
+    return task->kind == TASK_CHECKS ? LOCK_CHECKS : LOCK_DISCOVERY + task->key;
 }
 
 static void perform(const struct job *job, const struct world *world, int echo_fd)
@@ -37,14 +37,14 @@ static void perform(const struct job *job, const struct world *world, int echo_f
         alarm(MANAGERS_SECONDS);
         managers_ask(&result->resolvers);
     } else if (job->task.kind == TASK_CHECKS) {
-        struct checks *due = &result->checks.checks;
+        struct checks *due = &result->checks;
         *due = world->state.checks;
         REMOVE_IF(check, *due, check->due > world->now);
-        result->checks.dns_answered = check_perform(world, echo_fd, due);
+        check_perform(world, echo_fd, due);
     } else if (job->stage == JOB_VALIDATING) {
         validate_finding(&world->config, &result->finding);
     } else {
-        discover(world, job->task.link, &result->finding);
+        discover(world, state_discovery(&world->state, job->task.key), &result->finding);
     }
 }
 
@@ -130,6 +130,14 @@ static void learn_from_dns(const struct job *job, struct world *world)
         say("DNS: %s", discovery_describe(discovery).s);
 }
 
+bool jobs_have_answer(const struct jobs *jobs)
+{
+    FOR_EACH (job, jobs->all)
+        if (job->pid == 0 && job->task.kind == TASK_DISCOVERY)
+            return true;
+    return false;
+}
+
 void jobs_learn(const struct jobs *jobs, struct world *world)
 {
     FOR_EACH (job, jobs->all) {
@@ -146,7 +154,8 @@ void jobs_learn(const struct jobs *jobs, struct world *world)
 
 static bool is_stale(const struct job *job, struct state *state)
 {
-    return job->task.kind == TASK_DISCOVERY && !discovery_of_task(state, &job->task);
+    const struct discovery *discovery = discovery_of_task(state, &job->task);
+    return job->task.kind == TASK_DISCOVERY && (!discovery || discovery->standby);
 }
 
 static bool awaits_validation(const struct job *job, const struct world *world)

@@ -20,7 +20,7 @@ struct job {
     union result {
         struct resolvers resolvers;
         struct finding finding;
-        struct check_results checks;
+        struct checks checks;
     } * result;
 };
 
@@ -33,6 +33,8 @@ struct jobs {
 /* After SIGCHLD. False if a job has failed. */
 bool jobs_reap(struct jobs *jobs);
 
+/* Whether a discovery has ended, and its result has not been taken in. */
+bool jobs_have_answer(const struct jobs *jobs);
 /* In a transaction, before the commit: takes in the results of those that have ended. */
 void jobs_learn(const struct jobs *jobs, struct world *world);
 /*

@@ -23,6 +23,7 @@
 #define CONFIG_SETTLING 100 /* An editor saves in several steps. */
 #define PAUSE_AFTER_FAILURE SECONDS(5)
 #define REMINDER_DELAY SECONDS(3)
+#define HOOKS_INTERVAL SECONDS(4)
 #define POLLING_SECONDS 10
 #define ADVERTS_AT_ONCE 1000
 
@@ -31,6 +32,7 @@ struct loop {
     struct world *world;
     struct jobs jobs;
     struct advert_queue adverts;
+    uint64_t next_hooks; /* A lingering run reads the settings at each wake-up. */
     int signals, timer, monitor;
     bool polls; /* The monitor does not see every change. */
     bool first, job_failed, stopping, failed, config_good;
@@ -62,6 +64,15 @@ static void remind_hooks(struct run *run, enum commit commit, uint64_t now)
     }
 }
 
+/* A refresh by root that does not stay wakes the runner as it ends. */
+static void catch_hooks_up(const struct run *run)
+{
+    if (hooks_have_runner() && (run->mode.watch || run->mode.linger))
+        hooks_wake_runner();
+    else if (!hooks_have_runner() && hooks_are_behind())
+        hooks_remind();
+}
+
 static uint64_t cpu_time(void)
 {
     struct timespec used;
@@ -75,6 +86,7 @@ static bool transact(struct loop *loop)
     struct world *world = loop->world;
     if (!store_begin(world))
         return false;
+    const bool refreshes = loop->run.config_due <= world->now || jobs_have_answer(&loop->jobs);
     learn_news(loop);
     FOR_EACH (record, world->state.links)
         if (due_take_solicitation(&loop->run, world, record))
@@ -85,6 +97,10 @@ static bool transact(struct loop *loop)
     const bool good = commit != COMMIT_FAILED && jobs_update(&loop->jobs, world);
     store_end();
     remind_hooks(&loop->run, commit, world->now);
+    if (refreshes && commit != COMMIT_NEW_PREFIXES && world->now >= loop->next_hooks) {
+        loop->next_hooks = world->now + HOOKS_INTERVAL;
+        catch_hooks_up(&loop->run);
+    }
     if (loop->run.mode.watch || loop->run.mode.linger)
         trigger_pull();
     return good;

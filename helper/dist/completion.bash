@@ -33,7 +33,7 @@ _pref64() {
         enable,*) words="--sockets --no-preload --help" ;;
         refresh,*) words="--force --linger --help" ;;
         synth,* | extract,*) words="--prefix --help" ;;
-        ping,*) words="-c --help" ;;
+        ping,*) words="-c --prefix --help" ;;
         *) words=--help ;;
         esac
     fi

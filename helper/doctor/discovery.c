@@ -6,6 +6,7 @@
 #include "helper/system/files.h"
 
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 
 /* Longer than the timer's tick. */
 #define OVERDUE SECONDS(90)
@@ -35,6 +36,23 @@ static void examine_config(const struct host *host)
     else
         found_good(topic, "%s", text.data ? CONFIG_PATH " is valid" : "the defaults");
     bytes_free(&text);
+}
+
+/* The helper cannot write the cache then, whatever else is wrong with it. */
+static void examine_folder(void)
+{
+    struct statvfs space;
+    const char *folder = statvfs(RUN_DIR, &space) == 0 ? RUN_DIR : "/run";
+    if (statvfs(folder, &space) != 0)
+        return;
+    if (space.f_flag & ST_RDONLY)
+        found_fault("cache", text_format("mount %s for writing, then " REFRESH, folder).s,
+                    "%s is read-only, so the cache cannot be written", folder);
+    else if ((space.f_blocks > 0 && space.f_bavail == 0) ||
+             (space.f_files > 0 && space.f_favail == 0))
+        found_fault("cache",
+                    text_format("make room in the file system of %s, then " REFRESH, folder).s,
+                    "%s is full, so the cache cannot be written", folder);
 }
 
 static void examine_cache(const struct overview *overview)
@@ -83,7 +101,9 @@ static void examine_dns(const struct host *host)
     static const char fix[] = "check the resolver, then " RUN("sudo pref64 refresh --force");
     const struct state *state = &host->world.state;
     if (state->discoveries.count == 0)
-        found_fact(topic, "not asked, since a better source has a prefix");
+        found_fact(topic, "not asked, since %s",
+                   state->offers.count > 0 ? "a better source has a prefix"
+                                           : "no resolver is known");
     FOR_EACH (discovery, state->discoveries) {
         const struct text what = discovery_describe(discovery);
         if (discovery->outcome == OUTCOME_PREFIXES)
@@ -91,14 +111,16 @@ static void examine_dns(const struct host *host)
         else if (!outcome_is_failure(discovery->outcome))
             found_fact(topic, "%s", what.s);
         else
-            found_flaw(host->overview->in_use.count == 0 && needs_nat64(host), topic, fix, "%s",
-                       what.s);
+            found_flaw(host->overview->in_use.count == 0 && needs_nat64(host) &&
+                           state_lacks_answer(state, discovery),
+                       topic, fix, "%s", what.s);
     }
 }
 
 void examine_discovery(struct host *host)
 {
     const struct world *world = &host->world;
+    examine_folder();
     examine_config(host);
     examine_cache(host->overview);
     if (!world->config.enabled)
@@ -114,7 +136,7 @@ void examine_discovery(struct host *host)
             examine_dns(host);
         else
             examine_offers(world, source,
-                           source == SOURCE_RA ? "the routers announce no prefix"
+                           source == SOURCE_RA ? "no prefix has been heard from the routers"
                                                : "nothing is set");
     }
 }

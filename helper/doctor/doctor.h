@@ -4,6 +4,7 @@
 #include "helper/clat/firewall.h"
 #include "helper/clat/record.h"
 #include "helper/doctor/trial.h"
+#include "helper/doctor/url.h"
 #include "helper/policy/world.h"
 #include "helper/store/overview.h"
 
@@ -14,40 +15,80 @@
     "else " USE_THE_SHIM
 
 struct target {
+    struct url url;
     const char *host; /* NULL if the user gave none. */
-    uint16_t port;
     struct trial trial;
+    uint32_t lost_size; /* Of packets that vanish on the way, or 0. */
     /* What there is without pref64. */
     int error; /* getaddrinfo()'s. */
     bool is_literal, has_ipv6;
-    LIST(struct in_addr, MAX_EXAMINED) ipv4;
+    LIST(struct in6_addr, 32) addresses;     /* IPv4's are mapped. */
+    LIST(struct in_addr, MAX_EXAMINED) ipv4; /* Those that the rule is asked about. */
+};
+
+struct name_facts {
+    unsigned hosts_file_line; /* 0 if it has none. */
+    /* What a resolver says when it is asked directly. */
+    struct server server;
+    uint32_t dns_error;
+    bool dns_answers, in_dns, has_aaaa, agrees;
+    struct in6_addr in_dns_as;
+    /* Why a program does not get to the host that the user means. */
+    bool blocked, overridden, stale_in_nscd;
+};
+
+struct proxy {
+    const char *variable; /* NULL if none applies. */
+    struct text host;
+    struct trial trial;
+};
+
+/* A prefix that a resolver gives now, and that is not in use. */
+struct other_prefix {
+    struct prefix prefix;
+    struct server server;
 };
 
 struct host {
     const struct overview *overview;
     struct world world;
     struct target target;
+    struct name_facts name;
+    struct proxy proxy;
+    LIST(struct other_prefix, MAX_EXAMINED) other_prefixes;
     struct clat_record clat;
     enum firewall firewall;
     int echo_fd; /* -1 without the privilege. */
     bool was_root, has_ipv4, shim_works;
 };
 
-/* Fills in the target, by a trial and then by a lookup without pref64. */
+/* These fill in their part of the host, before any finding is printed. */
 void try_target(struct host *host);
+void try_name(struct host *host);
+void try_proxy(struct host *host);
+
+bool name_misleads(const struct name_facts *name);
+bool proxy_is_dead(const struct proxy *proxy);
+bool nscd_runs(void);
+/* How to come to use one of the other prefixes. */
+struct text fix_for_prefix(const struct host *host, const struct other_prefix *other);
 /* Whether what the user asks about must go through a NAT64. */
 bool needs_nat64(const struct host *host);
 
 /* Carrier, IPv6 address, route and router. */
 void examine_links(const struct host *host);
-void examine_resolvers(const struct host *host);
+/* This one also finds the other prefixes. */
+void examine_resolvers(struct host *host);
 /* The configuration, the cache and each source. */
 void examine_discovery(struct host *host);
 /* Each prefix's route and connectivity. */
 void examine_prefixes(struct host *host);
 /* The hosts line, the two libraries, the units and nscd. */
 void examine_installation(struct host *host);
+void examine_dns_service(const struct host *host);
 void examine_clat(const struct host *host);
+void examine_proxy(const struct host *host);
+void examine_name(const struct host *host);
 /* Last, one of these: which rule decides and which way works, or what is known without a target. */
 void examine_target(const struct host *host);
 void examine_ipv4(const struct host *host);

@@ -18,10 +18,31 @@ static const struct grade untested = {"?", "untested", "2", false};
 static const struct grade doubt = {"warn", "warning", "33", false};
 static const struct grade fault = {"FAIL", "fault", "1;31", true};
 
+/* The README has the same commands. */
+static const char recipe[] =
+    "If your provider has no NAT64, use a public one. Its operator sees all the traffic that goes\n"
+    "through it. Put in the DNS64 servers that it lists, and an IPv4 host that answers ping:\n\n"
+    "    echo 'server = 2001:db8:a::64 2001:db8:b::64 2001:db8:c::64' | sudo tee -a "
+    "/etc/pref64.conf\n"
+    "    echo 'check-server = 192.0.2.1' | sudo tee -a /etc/pref64.conf\n"
+    "    sudo pref64 refresh";
+
+static bool has_recipe;
 static enum traffic traffic;
 static bool faults_matter = true;
 static json_t *all; /* NULL for lines. */
 static struct text first_topic, first_fix;
+
+const char *word_for_command(const char *name)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
+    return name[0] && name[strspn(name, plain)] == '\0' ? name : "INTERFACE";
+}
+
+void findings_add_recipe(void)
+{
+    has_recipe = true;
+}
 
 void findings_begin(enum traffic seen, bool as_json)
 {
@@ -110,13 +131,16 @@ enum exit_status findings_conclude(void)
     const bool broken = findings_have_fault();
     if (all) {
         json_t *report = must(json_pack(
-            "{so ss? so}", "works",
+            "{so ss? so ss?}", "works",
             traffic == TRAFFIC_UNTESTED ? json_null() : json_boolean(traffic == TRAFFIC_WORKS),
-            "first_fault", broken ? first_topic.s : NULL, "findings", all));
+            "first_fault", broken ? first_topic.s : NULL, "findings", all, "recipe",
+            has_recipe && broken ? recipe : NULL));
         json_dumpf(report, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
         putchar('\n');
         json_decref(report);
     } else if (broken) {
+        if (has_recipe)
+            say("\n%s", recipe);
         say("\nFirst broken link: %s. Fix: %s", first_topic.s, first_fix.s);
     }
     return broken ? EXIT_NO : EXIT_YES;

@@ -9,6 +9,9 @@
 #define ENABLE RUN("sudo pref64 enable")
 #define PUT(setting) "put '" setting "' in " CONFIG_PATH ", then " REFRESH
 
+/* An interface's name is any bytes, and a fix may be pasted into a shell. */
+const char *word_for_command(const char *name);
+
 enum traffic {
     TRAFFIC_UNTESTED,
     TRAFFIC_WORKS,
@@ -30,6 +33,9 @@ void found_fault(const char *topic, const char *fix, const char *format, ...) PR
 /* A fault if it is in the traffic's way, and else a doubt. */
 void found_flaw(bool in_the_way, const char *topic, const char *fix, const char *format, ...)
     PRINTF_LIKE(4);
+
+/* Has the conclusion say how to use a public NAT64. */
+void findings_add_recipe(void);
 
 bool findings_have_fault(void);
 /* Names the first fault, if there was one, and gives the exit status. */

@@ -4,11 +4,13 @@
 #include "helper/doctor/findings.h"
 #include "helper/setup/hazards.h"
 #include "helper/setup/libraries.h"
+#include "helper/setup/mode.h"
 #include "helper/setup/preload.h"
 #include "helper/setup/units.h"
 #include "helper/store/hooks.h"
 #include "helper/store/lock.h"
 #include "helper/system/files.h"
+#include "helper/system/hosts_line.h"
 #include "helper/system/process.h"
 
 #include <errno.h>
@@ -74,6 +76,17 @@ static void examine_hosts_line(void)
     bytes_free(&text);
 }
 
+void examine_dns_service(const struct host *host)
+{
+    struct bytes services = hosts_line_read();
+    const bool in_the_way = !host->target.host || (host->target.error && host->name.in_dns);
+    if (services.size > 0 && !hosts_line_names("dns") && !hosts_line_names("resolve"))
+        found_flaw(in_the_way, "hosts line",
+                   "add dns to the end of the hosts line in " NSSWITCH_PATH,
+                   "it has neither dns nor resolve, so no name is looked up in DNS");
+    bytes_free(&services);
+}
+
 static bool examine_shim(void)
 {
     struct text entry;
@@ -81,7 +94,11 @@ static bool examine_shim(void)
     if (!is_readable("shim", PRELOAD_PATH))
         return false;
     if (!preload_registered(&entry)) {
-        found_doubt("shim", ENABLE, "not in " PRELOAD_PATH ", so literals need 'pref64 run'");
+        if (mode_of_host() == SOCKETS_CLAT)
+            found_fact("shim", "not in " PRELOAD_PATH ", so literals go through the CLAT");
+        else
+            found_doubt("shim", ENABLE,
+                        "not in " PRELOAD_PATH ", so literals need 'pref64 run' or a CLAT");
         return false;
     }
     if (!shim_loads(entry.s, &reason)) {
@@ -129,14 +146,14 @@ static void examine_nscd(void)
 {
     struct stat started;
     struct stat edited;
-    if (stat(NSCD_SOCKET, &started) != 0)
+    if (!nscd_runs() || stat(NSCD_SOCKET, &started) != 0)
         found_fact("nscd", "not running");
     else if (stat(NSSWITCH_PATH, &edited) == 0 && edited.st_mtime > started.st_mtime)
         found_doubt("nscd", "restart nscd", "it started before the hosts line last changed");
     else if (systemd_runs() && !unit_is_active(UNIT_HOOKS))
         found_doubt("nscd", ENABLE, "nothing flushes it: " UNIT_HOOKS " is not active");
     else
-        found_good("nscd", "running, and flushed when the prefixes change");
+        found_good("nscd", "running; a helper flushes it when the prefixes change");
 }
 
 void examine_installation(struct host *host)

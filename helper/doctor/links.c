@@ -4,16 +4,9 @@
 
 #include <ifaddrs.h>
 #include <stdio.h>
-#include <string.h>
+#include <unistd.h>
 
 #define FIREWALL "let ICMPv6 through this host's firewall"
-
-/* A name is any bytes, and a fix may be pasted into a shell. */
-static const char *for_command(const char *name)
-{
-    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
-    return name[strspn(name, plain)] == '\0' ? name : "INTERFACE";
-}
 
 static void explain_no_carrier(void)
 {
@@ -31,7 +24,7 @@ static void explain_no_carrier(void)
     }
     if (down && !unplugged)
         found_fault("link",
-                    text_format(RUN("sudo ip link set %s up"), for_command(down->ifa_name)).s,
+                    text_format(RUN("sudo ip link set %s up"), word_for_command(down->ifa_name)).s,
                     "there is no carrier: %s is down", text_escape(down->ifa_name).s);
     else
         found_fault("link", "plug in the cable, or join a network", "%s has no carrier",
@@ -54,11 +47,11 @@ static void explain_no_address(const struct network *network)
     FOR_EACH (link, network->links) {
         if (!has_ipv6_disabled(link))
             continue;
-        found_fault(
-            "address",
-            text_format(RUN("sudo sysctl net/ipv6/conf/%s/disable_ipv6=0"), for_command(link->name))
-                .s,
-            "IPv6 is disabled on %s", text_escape(link->name).s);
+        found_fault("address",
+                    text_format(RUN("sudo sysctl net/ipv6/conf/%s/disable_ipv6=0"),
+                                word_for_command(link->name))
+                        .s,
+                    "IPv6 is disabled on %s", text_escape(link->name).s);
         return;
     }
     found_fault("address", FIREWALL ", and see that the network gives addresses",
@@ -68,8 +61,7 @@ static void explain_no_address(const struct network *network)
 static void examine_router(const struct host *host, const struct path *path)
 {
     const struct target *target = &host->target;
-    const enum probe probe =
-        probe_gateway(path, target->host && target->trial.result != TRIAL_WORKS);
+    const enum probe probe = probe_gateway(path, target->host && !trial_got_there(&target->trial));
     const struct text router = show_ipv6(&path->gateway);
     if (probe == PROBE_ANSWERED)
         found_good("router", "%s answers", router.s);
@@ -78,6 +70,26 @@ static void examine_router(const struct host *host, const struct path *path)
                     "%s does not answer Neighbor Discovery, which is ICMPv6", router.s);
     else if (!IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
         found_untested("router", "%s was not tested", router.s);
+}
+
+/* It may be deprecated, or on lo. One that cannot be bound is tentative, or a duplicate. */
+static bool find_global_address(struct text *interface)
+{
+    struct ifaddrs *all = NULL;
+    bool found = false;
+    for (const struct ifaddrs *each = getifaddrs(&all) == 0 ? all : NULL; each && !found;
+         each = each->ifa_next) {
+        const struct sockaddr_in6 *v6 = (const void *)each->ifa_addr;
+        if (!v6 || v6->sin6_family != AF_INET6 || !(each->ifa_flags & IFF_UP) ||
+            IN6_IS_ADDR_LINKLOCAL(&v6->sin6_addr) || IN6_IS_ADDR_LOOPBACK(&v6->sin6_addr))
+            continue;
+        const int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        found = bind(fd, each->ifa_addr, sizeof *v6) == 0;
+        close(fd);
+        *interface = text_escape(each->ifa_name);
+    }
+    freeifaddrs(all);
+    return found;
 }
 
 void examine_links(const struct host *host)
@@ -94,11 +106,12 @@ void examine_links(const struct host *host)
     }
     found_good("link", "%s has a carrier",
                text_escape((addressed ? addressed : network->links.at)->name).s);
-    if (!addressed) {
+    struct text interface = text_escape(addressed ? addressed->name : "");
+    if (!addressed && !find_global_address(&interface)) {
         explain_no_address(network);
         return;
     }
-    found_good("address", "%s has a global IPv6 address", text_escape(addressed->name).s);
+    found_good("address", "%s has a global IPv6 address", interface.s);
     const struct path path = netlink_path(&anywhere6);
     const struct path used = overview->in_use.count > 0
                                  ? netlink_path_to_prefix(&overview->in_use.at[0].offer.prefix)
@@ -110,7 +123,7 @@ void examine_links(const struct host *host)
     else
         found_fault("route",
                     FIREWALL ", or add the route with 'sudo ip -6 route add default via ROUTER'",
-                    "there is no IPv6 default route, so no router is being heard");
+                    "there is no IPv6 default route");
     if (used.exists || path.exists)
         examine_router(host, used.exists ? &used : &path);
 }

@@ -16,7 +16,7 @@
 #define FIRST_ANSWER_TIME SECONDS(2)
 #define REACHABILITY_TIME SECONDS(9) /* RFC 4861 section 7.3.3: a delay, and three probes. */
 
-static union address endpoint_of(const struct in6_addr *address, uint32_t scope, uint16_t port)
+static union address socket_address(const struct in6_addr *address, uint32_t scope, uint16_t port)
 {
     struct in_addr v4;
     if (address_unmap(address, &v4))
@@ -80,7 +80,7 @@ static void note_result(struct attempt *attempt, int fd, int error)
 /* Returns -1 if it has ended already. The shim leaves a socket from a bare system call alone. */
 static int begin(struct attempt *attempt, uint16_t port, bool as_program)
 {
-    const union address to = endpoint_of(&attempt->address, attempt->scope, port);
+    const union address to = socket_address(&attempt->address, attempt->scope, port);
     const int type = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
     const int fd =
         as_program ? socket(to.any.sa_family, type, 0) : sys_socket(to.any.sa_family, type, 0);
@@ -103,7 +103,7 @@ static bool is_worth_waiting(const struct attempts *attempts, const struct pollf
     for (size_t i = 0; i < attempts->count * ports; i++) {
         const bool there = attempt_got_there(&attempts->at[i / ports]);
         if (there && attempts->as_program)
-            return false;
+            return pending;
         pending |= !there && entries[i].fd >= 0;
     }
     return pending;
@@ -137,7 +137,7 @@ void attempts_make(struct attempts *attempts)
             close(entries[i].fd);
 }
 
-static struct text show_either(const struct in6_addr *address)
+struct text address_describe(const struct in6_addr *address)
 {
     struct in_addr v4;
     return address_unmap(address, &v4) ? show_ipv4(v4) : show_ipv6(address);
@@ -147,9 +147,9 @@ struct text attempt_describe(const struct attempt *attempt)
 {
     const int error = attempt->error;
     if (attempt_was_rejected(attempt))
-        return text_format("%s: rejected by %s", show_either(&attempt->address).s,
-                           show_either(&attempt->rejected_by).s);
-    return text_format("%s: %s", show_either(&attempt->address).s,
+        return text_format("%s: rejected by %s", address_describe(&attempt->address).s,
+                           address_describe(&attempt->rejected_by).s);
+    return text_format("%s: %s", address_describe(&attempt->address).s,
                        error == 0              ? "connected"
                        : error == ECONNREFUSED ? "reached, and the port is closed"
                        : error == ETIMEDOUT    ? "no reply"
@@ -158,7 +158,7 @@ struct text attempt_describe(const struct attempt *attempt)
 
 enum probe probe_gateway(const struct path *path, bool patient)
 {
-    const union address to = endpoint_of(&path->gateway, path->ifindex, DISCARD_PORT);
+    const union address to = socket_address(&path->gateway, path->ifindex, DISCARD_PORT);
     if (IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
         return PROBE_NOT_POSSIBLE;
     const int fd = sys_socket(to.any.sa_family, SOCK_DGRAM, 0);
@@ -185,7 +185,7 @@ struct text path_describe(const struct path *path)
     struct text via = {""};
     if_indextoname(path->ifindex, name);
     if (!IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
-        via = text_format(" via %s", show_either(&path->gateway).s);
+        via = text_format(" via %s", address_describe(&path->gateway).s);
     return text_format("%s%s dev %s",
                        path->length ? text_format("a /%u", path->length).s : "default", via.s,
                        text_escape(name).s);

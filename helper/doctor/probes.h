@@ -15,7 +15,7 @@ struct attempt {
 struct attempts {
     LIST_FIELDS(struct attempt, MAX_ATTEMPTS);
     uint16_t port;   /* 0 for either of HTTPS and HTTP. */
-    bool as_program; /* Go through the shim, and stop at the first that gets there. */
+    bool as_program; /* Go through the shim, and wait for none after one that gets there. */
 };
 
 void attempts_add(struct attempts *attempts, struct in6_addr address, uint32_t scope);
@@ -24,6 +24,8 @@ void attempts_make(struct attempts *attempts);
 bool attempt_was_rejected(const struct attempt *attempt);
 /* A refusal from the far host shows that the way is open. */
 bool attempt_got_there(const struct attempt *attempt);
+/* A mapped address is shown as IPv4. */
+struct text address_describe(const struct in6_addr *address);
 struct text attempt_describe(const struct attempt *attempt);
 
 enum probe {

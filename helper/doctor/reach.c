@@ -7,37 +7,61 @@
 #include "helper/policy/select.h"
 
 /* Ping may be forbidden, here or there, so TCP has the last word. */
-static bool answers_tcp(const struct check *check)
+static bool answers_tcp(const struct prefix *prefix, struct in_addr server)
 {
     struct attempts attempts = {0};
-    attempts_add(&attempts, prefix_embed(&check->prefix, check->server), 0);
+    attempts_add(&attempts, prefix_embed(prefix, server), 0);
     attempts_make(&attempts);
     return attempt_got_there(attempts.at);
 }
 
-static void examine_check(const struct host *host, const struct check *check,
-                          const struct text *prefix)
+static void examine_failed_check(const struct host *host, const struct check *check,
+                                 const char *prefix)
 {
-    static const char fix[] =
-        "see that the NAT64 is up, and that the router sends the prefix to it";
-    if (!check || check->server.s_addr == INADDR_ANY)
-        found_untested("check",
-                       "%s is discovered, not checked: no check-server is set or published",
-                       prefix->s);
-    else if (check->reach == REACH_WORKS || answers_tcp(check))
-        found_good("check", "%s is working: %s answers", prefix->s, show_ipv4(check->server).s);
+    const bool first = prefix_equal(&check->prefix, &host->overview->in_use.at[0].offer.prefix);
+    const char *fix = "see that the NAT64 is up, and that the router sends the prefix to it";
+    FOR_EACH (other, host->other_prefixes) {
+        if (first && answers_tcp(&other->prefix, check->server)) {
+            found_fault("check", fix_for_prefix(host, other).s,
+                        "%s is not working: no reply from %s, while %s, which %s offers, works",
+                        prefix, show_ipv4(check->server).s, show_prefix(&other->prefix).s,
+                        show_server(&other->server).s);
+            return;
+        }
+    }
+    FOR_EACH (next, host->world.state.checks)
+        if (first && next->reach == REACH_WORKS)
+            fix = "to turn to a prefix that works, " RUN("sudo pref64 refresh --force");
+    found_flaw(first, "check", fix, "%s is not working: no reply from %s", prefix,
+               show_ipv4(check->server).s);
+}
+
+static void examine_check(const struct host *host, const struct check *check, const char *prefix)
+{
+    const struct config *config = &host->world.config;
+    const struct text result = check_describe(check, config);
+    if (!check || (check->obstacle && config->check_server[0] == '\0'))
+        found_untested("check", "%s is not checked: %s", prefix, result.s);
+    else if (check->obstacle)
+        found_doubt("check", "name an IPv4 host that answers ping as check-server in " CONFIG_PATH,
+                    "%s is not checked: %s", prefix, result.s);
+    else if (check->reach == REACH_WORKS)
+        found_good("check", "%s is working: %s", prefix, result.s);
+    else if (!answers_tcp(&check->prefix, check->server))
+        examine_failed_check(host, check, prefix);
+    else if (host->echo_fd < 0)
+        found_good("check", "%s is working: %s answers TCP", prefix, show_ipv4(check->server).s);
     else
-        found_flaw(prefix_equal(&check->prefix, &host->overview->in_use.at[0].offer.prefix),
-                   "check", fix, "%s is discovered, but not working: no reply from %s", prefix->s,
-                   show_ipv4(check->server).s);
+        found_doubt("check", "name a check-server that answers ping",
+                    "%s is working, but %s answers only TCP, so the helper takes it for dead",
+                    prefix, show_ipv4(check->server).s);
 }
 
 static void examine_prefix(struct host *host, const struct choice *choice)
 {
     const struct offer *offer = &choice->offer;
     const struct text prefix = show_prefix(&offer->prefix);
-    const struct in6_addr sample =
-        prefix_embed(&offer->prefix, (struct in_addr){htonl(WELL_KNOWN_ADDRESS_1)});
+    const struct in6_addr sample = netlink_sample_of(&offer->prefix);
     const struct path path = netlink_path(&sample);
     found_good("prefix", "%s", choice_describe(choice).s);
     if (offer->prefix.address.s6_addr[8] != 0)
@@ -50,12 +74,12 @@ static void examine_prefix(struct host *host, const struct choice *choice)
     if (!path.exists) {
         found_flaw(choice == host->overview->in_use.at, "prefix",
                    "add an IPv6 default route, or one for the prefix",
-                   "%s is discovered, but not working: there is no route to it", prefix.s);
+                   "%s is not working: there is no route to it", prefix.s);
         return;
     }
     found_good("prefix", "it leaves by %s", path_describe(&path).s);
     if (!host->target.host)
-        examine_check(host, state_check(&host->world.state, offer), &prefix);
+        examine_check(host, state_check(&host->world.state, offer), prefix.s);
 }
 
 void examine_prefixes(struct host *host)
@@ -84,16 +108,20 @@ void examine_prefixes(struct host *host)
     }
     if (overview->in_use.count > 0 || world->state.choices.count > 0)
         return;
-    if (!overview_has_no_nat64(overview))
-        found_fault("prefix", RUN("sudo pref64 refresh --force"), "there is none yet");
-    else if (!needs_nat64(host))
-        found_fact("prefix", "this network announces no NAT64");
-    else
-        found_fault(
-            "prefix",
-            "if there is a NAT64, " PUT(
-                "prefix = PREFIX") ". Or have a DNS64 tell the prefix, with 'server = ADDRESS'",
-            "neither the routers nor the resolvers give a NAT64 prefix");
+    if (!overview_has_no_nat64(overview)) {
+        found_fault("prefix", "see above, or " RUN("sudo pref64 refresh --force"),
+                    "there is none yet");
+    } else if (!needs_nat64(host)) {
+        found_fact("prefix", "no NAT64 was found");
+    } else {
+        found_fault("prefix",
+                    "if this network has a NAT64, " PUT(
+                        "prefix = PREFIX") ". Or have a DNS64, such as a public one, tell its "
+                                           "prefix with 'server = ADDRESS'",
+                    "neither the routers nor %s give a NAT64 prefix",
+                    world->config.server_count > 0 ? "the configured servers" : "the resolvers");
+        findings_add_recipe();
+    }
 }
 
 void examine_ipv4(const struct host *host)

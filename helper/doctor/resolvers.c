@@ -3,6 +3,7 @@
 #include "helper/doctor/findings.h"
 #include "helper/net/netlink.h"
 #include "helper/net/query.h"
+#include "helper/policy/describe.h"
 #include "helper/policy/heuristic.h"
 
 #include <errno.h>
@@ -11,26 +12,68 @@
 
 #define TOPIC "resolver"
 
+#ifndef RES_NOAAAA
+#define RES_NOAAAA 0x08000000 /* glibc 2.36 */
+#endif
+
 /* glibc's resolver makes its own sockets, which the shim cannot carry. */
 static bool is_out_of_reach(const struct server *server)
 {
     return IN6_IS_ADDR_V4MAPPED(&server->address) && !netlink_path(&server->address).exists;
 }
 
+struct text fix_for_prefix(const struct host *host, const struct other_prefix *other)
+{
+    const struct offer *in_use = &host->overview->in_use.at[0].offer;
+    const struct discovery *source = state_discovery(&host->world.state, in_use->discovery);
+    if (source && server_same_host(&source->server, &other->server))
+        return text_format(RUN("sudo pref64 refresh --force"));
+    if (source && host->world.config.server_count > 0)
+        return text_format(PUT("server = %s"), show_server(&other->server).s);
+    return text_format(PUT("prefix = %s"), show_prefix(&other->prefix).s);
+}
+
+static void compare_prefixes(struct host *host, const struct finding *finding)
+{
+    const struct overview *overview = host->overview;
+    FOR_EACH (offer, finding->offers) {
+        bool known = overview->in_use.count == 0;
+        FOR_EACH (choice, overview->in_use)
+            known |= prefix_equal(&choice->offer.prefix, &offer->prefix);
+        FOR_EACH (other, host->other_prefixes)
+            known |= prefix_equal(&other->prefix, &offer->prefix);
+        struct other_prefix *other = known ? NULL : APPEND(host->other_prefixes);
+        if (other)
+            *other = (struct other_prefix){offer->prefix, finding->server};
+    }
+}
+
+static void ask(struct host *host, const struct server *server, bool briefly,
+                struct finding *finding)
+{
+    struct reply aaaa;
+    struct reply a;
+    if (briefly)
+        query_ask_briefly(server, WELL_KNOWN_NAME, ns_t_aaaa, &aaaa);
+    else
+        query_ask(server, WELL_KNOWN_NAME, ns_t_aaaa, 0, &aaaa);
+    heuristic_well_known(&a);
+    heuristic_find(&aaaa, &a, finding);
+    finding->server = *server;
+    compare_prefixes(host, finding);
+}
+
 /* Returns whether it answers. */
-static bool examine_server(const struct host *host, const struct server *server)
+static bool examine_server(struct host *host, const struct server *server)
 {
     const struct config *config = &host->world.config;
     const struct text name = show_server(server);
-    struct reply aaaa;
-    struct reply a;
     struct finding finding;
-    query_ask(server, WELL_KNOWN_NAME, ns_t_aaaa, 0, &aaaa);
-    heuristic_well_known(&a);
-    heuristic_find(&aaaa, &a, &finding);
-    if (finding.outcome == OUTCOME_NO_ANSWER)
-        found_fact(TOPIC, "%s %s", name.s,
-                   is_out_of_reach(server) ? "is IPv4, and has no route" : "gives no answer");
+    ask(host, server, false, &finding);
+    if (finding.outcome == OUTCOME_NO_ANSWER && is_out_of_reach(server))
+        found_fact(TOPIC, "%s is IPv4, and has no route", name.s);
+    else if (finding.outcome == OUTCOME_NO_ANSWER)
+        found_fact(TOPIC, "%s", failure_describe(server, finding.error).s);
     else if (finding.outcome == OUTCOME_JUNK)
         found_flaw(needs_nat64(host) && host->overview->in_use.count == 0, TOPIC,
                    "log in to the network with a browser",
@@ -62,7 +105,31 @@ static struct text synthesized_lines(const struct host *host)
     return lines;
 }
 
-void examine_resolvers(const struct host *host)
+/* The server that gave the prefix may offer another prefix by now. */
+static void examine_other_prefixes(struct host *host)
+{
+    const struct state *state = &host->world.state;
+    struct finding finding;
+    FOR_EACH (discovery, state->discoveries)
+        if (!discovery->standby && discovery->outcome == OUTCOME_PREFIXES)
+            ask(host, &discovery->server, true, &finding);
+    FOR_EACH (other, host->other_prefixes)
+        found_doubt(
+            TOPIC, text_format("if the prefix in use is dead, %s", fix_for_prefix(host, other).s).s,
+            "%s offers %s, while %s is in use", show_server(&other->server).s,
+            show_prefix(&other->prefix).s, choice_describe(host->overview->in_use.at).s);
+}
+
+static void examine_options(const struct host *host)
+{
+    const struct target *target = &host->target;
+    if (query_system_options() & RES_NOAAAA)
+        found_flaw(target->host && host->name.has_aaaa, TOPIC,
+                   "take no-aaaa out of the options in " _PATH_RESCONF ", or out of RES_OPTIONS",
+                   "the option no-aaaa hides every IPv6 address in DNS");
+}
+
+void examine_resolvers(struct host *host)
 {
     bool any = false;
     if (access(_PATH_RESCONF, R_OK) != 0 && errno == EACCES) {
@@ -72,6 +139,8 @@ void examine_resolvers(const struct host *host)
     }
     FOR_EACH (server, host->world.network.system_servers)
         any |= examine_server(host, server);
+    examine_other_prefixes(host);
+    examine_options(host);
     if (any)
         return;
     const struct text lines = synthesized_lines(host);
@@ -80,5 +149,5 @@ void examine_resolvers(const struct host *host)
                     "glibc cannot reach IPv4 nameservers, and no other answers");
     else
         found_fault(TOPIC, "name an IPv6 resolver that works in " _PATH_RESCONF,
-                    "no resolver answers");
+                    "no resolver answers with anything of use");
 }

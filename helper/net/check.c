@@ -7,7 +7,8 @@
 #include "helper/policy/resolvers.h"
 #include "helper/policy/select.h"
 
-#include <arpa/nameser.h>
+#include <netdb.h>
+#include <resolv.h>
 #include <string.h>
 
 #define DNS_BUDGET SECONDS(3) /* With a silent resolver, each prefix would add a timeout. */
@@ -22,33 +23,35 @@ static bool may_ping(const struct world *world, const struct prefix *prefix, str
            rule_address(&cache, v4, route_ignore) == VERDICT_SYNTHESIZE;
 }
 
-/* Leaves the check's server 0 if there is none. False if DNS did not say. */
-static bool find_server(const struct world *world, const struct offer *offer, struct check *check)
+/* As a program would look it up, since the host may keep its names from the network's resolvers. */
+static enum check_obstacle find_configured_server(const char *name, struct in_addr *v4)
 {
-    const char *configured = world->config.check_server;
+    struct addrinfo *list = NULL;
+    if (res_init() == 0)
+        _res.retrans = 1;
+    const int error = getaddrinfo(name, NULL, &(struct addrinfo){.ai_family = AF_INET}, &list);
+    if (error)
+        return error == EAI_NONAME || error == EAI_NODATA ? CHECK_NO_ADDRESS : CHECK_NO_DNS;
+    *v4 = ((const struct sockaddr_in *)list->ai_addr)->sin_addr;
+    freeaddrinfo(list);
+    return CHECK_NO_OBSTACLE;
+}
+
+static enum check_obstacle find_operators_server(const struct world *world,
+                                                 const struct offer *offer, struct in_addr *v4)
+{
     struct servers servers;
-    struct reply names = {.kind = REPLY_RECORDS, .names = {1, {text_format("%s", configured)}}};
+    struct reply names;
     struct reply a = {.kind = REPLY_NEGATIVE};
-    struct in_addr v4;
-    check->server.s_addr = INADDR_ANY;
-    if (!parse_ipv4(configured, &v4)) {
-        if (may_ping(world, &offer->prefix, v4))
-            check->server = v4;
-        return true;
-    }
     resolvers_for_interface(world, offer->ifindex, &servers);
-    if (configured[0] == '\0')
-        operator_names(&servers, offer, &names);
+    operator_names(&servers, offer, &names);
     for (size_t i = 0; names.kind == REPLY_RECORDS && i < names.names.count; i++) {
         operator_ask(&servers, names.names.at[i].s, ns_t_a, &a);
-        for (size_t j = 0; a.kind == REPLY_RECORDS && j < a.count; j++) {
-            if (address_unmap(&a.addresses[j], &v4) && may_ping(world, &offer->prefix, v4)) {
-                check->server = v4;
-                return true;
-            }
-        }
+        for (size_t j = 0; a.kind == REPLY_RECORDS && j < a.count; j++)
+            if (address_unmap(&a.addresses[j], v4) && may_ping(world, &offer->prefix, *v4))
+                return CHECK_NO_OBSTACLE;
     }
-    return names.kind != REPLY_NONE && a.kind != REPLY_NONE;
+    return names.kind == REPLY_NONE || a.kind == REPLY_NONE ? CHECK_NO_DNS : CHECK_NO_SERVER;
 }
 
 static bool any_failing(const struct checks *checks)
@@ -77,25 +80,38 @@ static void ping_all(int fd, struct checks *checks)
             FOR_EACH (check, *checks) {
                 const struct in6_addr to = prefix_embed(&check->prefix, check->server);
                 if (check->reach == REACH_FAILS && !reply.error &&
-                    IN6_ARE_ADDR_EQUAL(&reply.target, &to))
+                    IN6_ARE_ADDR_EQUAL(&reply.target, &to)) {
                     check->reach = REACH_WORKS;
+                    check->round_trip = (uint32_t)(reply.milliseconds * 1000);
+                }
             }
         }
     }
 }
 
-bool check_perform(const struct world *world, int echo_fd, struct checks *checks)
+void check_perform(const struct world *world, int echo_fd, struct checks *checks)
 {
+    const char *configured = world->config.check_server;
     const uint64_t deadline = clock_now() + DNS_BUDGET;
-    bool dns_answers = true;
+    struct in_addr v4 = {INADDR_ANY};
+    const enum check_obstacle of_configured =
+        configured[0] && checks->count > 0 ? find_configured_server(configured, &v4) : CHECK_NO_DNS;
     FOR_EACH (check, *checks) {
         const struct choice *choice = choice_of_check(world, check);
-        check->server.s_addr = INADDR_ANY;
-        dns_answers &=
-            clock_now() < deadline && (!choice || find_server(world, &choice->offer, check));
-        check->reach = check->server.s_addr != INADDR_ANY ? REACH_FAILS : REACH_UNKNOWN;
+        check->obstacle = configured[0] || !choice || clock_now() > deadline
+                              ? of_configured
+                              : find_operators_server(world, &choice->offer, &v4);
+        /* The resolver may be behind the NAT64 that has died, so the last address serves. */
+        if (check->obstacle == CHECK_NO_DNS && check->server.s_addr != INADDR_ANY)
+            check->obstacle = CHECK_NO_OBSTACLE;
+        else
+            check->server = v4;
+        if (!check->obstacle && !may_ping(world, &check->prefix, check->server))
+            check->obstacle = CHECK_FORBIDDEN_ADDRESS;
+        if (check->obstacle)
+            check->server.s_addr = INADDR_ANY;
+        check->reach = check->obstacle ? REACH_UNKNOWN : REACH_FAILS;
     }
     if (echo_fd >= 0)
         ping_all(echo_fd, checks);
-    return dns_answers;
 }

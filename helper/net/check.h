@@ -3,5 +3,5 @@
 
 #include "helper/policy/world.h"
 
-/* Finds each check's server, pings it, and sets its reach. False if DNS left a server unknown. */
-bool check_perform(const struct world *world, int echo_fd, struct checks *checks);
+/* Finds each check's server, pings it, and sets its reach, round trip and obstacle. */
+void check_perform(const struct world *world, int echo_fd, struct checks *checks);

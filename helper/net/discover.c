@@ -3,8 +3,6 @@
 #include "helper/net/netlink.h"
 #include "helper/net/query.h"
 #include "helper/net/validate.h"
-#include "helper/policy/resolvers.h"
-#include "helper/policy/tally.h"
 
 #include <arpa/nameser.h>
 #include <string.h>
@@ -32,35 +30,10 @@ static void ask_server(const struct config *config, const struct server *server,
         any_good |= offer->validation == VALIDATION_GOOD;
         any_unanswered |= offer->validation == VALIDATION_NO_ANSWER;
     }
-    if (any_unanswered && !any_good)
+    if (any_unanswered && !any_good) {
         finding->outcome = OUTCOME_NO_ANSWER;
-}
-
-/* So that a refresh does not wait for silent servers until the prefix has ended. */
-static void put_source_first(const struct state *state, uint32_t link, struct servers *servers)
-{
-    FOR_EACH (server, *servers) {
-        if (resolver_gave_prefix(state, link, server)) {
-            const struct server source = *server;
-            memmove(servers->at + 1, servers->at, (size_t)(server - servers->at) * sizeof source);
-            servers->at[0] = source;
-            return;
-        }
+        finding->error = FINDING_NOT_VALIDATED;
     }
-}
-
-static void ask_servers(const struct world *world, uint32_t link, struct finding *finding)
-{
-    struct servers servers;
-    struct tally tally = {.finding.outcome = OUTCOME_NO_ANSWER};
-    resolvers_for_discovery(world, link, &servers);
-    put_source_first(&world->state, link, &servers);
-    for (size_t i = 0; i < servers.count && tally.weight != WEIGHT_USABLE; i++) {
-        ask_server(&world->config, &servers.at[i], finding);
-        tally_add(&tally, &world->config, finding,
-                  resolver_gave_prefix(&world->state, link, &servers.at[i]));
-    }
-    *finding = tally.finding;
 }
 
 /* 0 leaves it to the prefix's route, as that changes. */
@@ -76,9 +49,10 @@ static uint32_t interface_for(const struct world *world, const struct server *se
     return world->config.server_count > 0 && of_prefix != of_server ? 0 : of_server;
 }
 
-void discover(const struct world *world, uint32_t link, struct finding *finding)
+void discover(const struct world *world, const struct discovery *discovery, struct finding *finding)
 {
-    ask_servers(world, link, finding);
+    const uint32_t link = discovery->link;
+    ask_server(&world->config, &discovery->server, finding);
     FOR_EACH (offer, finding->offers)
         offer->ifindex = link ? link : interface_for(world, &finding->server, &offer->prefix);
 }

@@ -4,5 +4,6 @@
 #include "helper/policy/heuristic.h"
 #include "helper/policy/world.h"
 
-/* Asks the servers of the discovery for a link in turn, until one gives a prefix. */
-void discover(const struct world *world, uint32_t link, struct finding *finding);
+/* Asks the server of a discovery. */
+void discover(const struct world *world, const struct discovery *discovery,
+              struct finding *finding);

@@ -6,8 +6,10 @@
 #include <bsd/stdlib.h>
 #include <linux/errqueue.h>
 #include <netinet/icmp6.h>
+#include <netinet/ip6.h>
 #include <poll.h>
 #include <stdalign.h>
+#include <sys/param.h>
 
 struct packet {
     struct icmp6_hdr header;
@@ -15,6 +17,8 @@ struct packet {
     double sent;
     uint8_t padding[ECHO_DATA_SIZE - sizeof(uint64_t) - sizeof(double)];
 };
+
+#define USUAL_PACKET_SIZE (sizeof(struct ip6_hdr) + sizeof(struct packet))
 
 static double precise_milliseconds(void)
 {
@@ -42,18 +46,31 @@ uint64_t echo_new_token(void)
     return token;
 }
 
-bool echo_send(int fd, const struct in6_addr *to, uint64_t token, uint16_t sequence)
+bool echo_send_packet(int fd, const struct in6_addr *to, uint64_t token, uint16_t sequence,
+                      uint32_t size)
 {
+    static const char padding[UINT16_MAX];
     struct packet packet = {.token = token, .sent = precise_milliseconds()};
     packet.header.icmp6_type = ICMP6_ECHO_REQUEST;
     packet.header.icmp6_id = (uint16_t)token;
     packet.header.icmp6_seq = htons(sequence);
-    const struct sockaddr_in6 address = {.sin6_family = AF_INET6, .sin6_addr = *to};
+    struct sockaddr_in6 address = {.sin6_family = AF_INET6, .sin6_addr = *to};
+    struct iovec parts[] = {{&packet, sizeof packet},
+                            {(void *)padding, MIN(size - USUAL_PACKET_SIZE, sizeof padding)}};
+    const struct msghdr message = {.msg_name = &address,
+                                   .msg_namelen = sizeof address,
+                                   .msg_iov = parts,
+                                   .msg_iovlen = COUNT(parts)};
     /* The first try may only collect the error that an earlier request met. */
     for (int tries = 0; tries < 2; tries++)
-        if (sendto(fd, &packet, sizeof packet, 0, &address, sizeof address) == sizeof packet)
+        if (sendmsg(fd, &message, 0) > 0)
             return true;
     return false;
+}
+
+bool echo_send(int fd, const struct in6_addr *to, uint64_t token, uint16_t sequence)
+{
+    return echo_send_packet(fd, to, token, sequence, USUAL_PACKET_SIZE);
 }
 
 static bool receive(int fd, int flags, uint64_t token, struct echo_reply *reply)

@@ -14,6 +14,9 @@ int echo_open(void);
 uint64_t echo_new_token(void);
 
 bool echo_send(int fd, const struct in6_addr *to, uint64_t token, uint16_t sequence);
+/* The same in a larger packet. size includes the IPv6 header. */
+bool echo_send_packet(int fd, const struct in6_addr *to, uint64_t token, uint16_t sequence,
+                      uint32_t size);
 
 struct echo_reply {
     struct in6_addr target; /* Where the request went. */

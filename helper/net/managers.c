@@ -7,13 +7,15 @@
 #include <unistd.h>
 
 #define TIMEOUT_MICROSECONDS 1000000
+#define DNS_OVER_TLS_PORT 853
 
 bool managers_reachable(void)
 {
     return access("/run/dbus/system_bus_socket", F_OK) == 0;
 }
 
-static void add(struct resolvers *resolvers, uint32_t ifindex, const struct in6_addr *address)
+static void add(struct resolvers *resolvers, uint32_t ifindex, const struct in6_addr *address,
+                uint16_t port)
 {
     /* A link's resolver on loopback is a local forwarder, and not the network's. */
     struct in_addr v4;
@@ -22,7 +24,7 @@ static void add(struct resolvers *resolvers, uint32_t ifindex, const struct in6_
         return;
     struct resolver *resolver = APPEND(*resolvers);
     if (resolver)
-        *resolver = (struct resolver){NEVER, *address, ifindex, RESOLVER_FROM_MANAGER};
+        *resolver = (struct resolver){NEVER, *address, ifindex, RESOLVER_FROM_MANAGER, port, 0};
 }
 
 /* The reply, entered as far as the elements of the property's array; or NULL. */
@@ -43,22 +45,24 @@ static sd_bus_message *get_array(sd_bus *bus, const char *service, const char *p
     return reply;
 }
 
-/* org.freedesktop.resolve1(5): an interface, a family and an address each. */
+/* org.freedesktop.resolve1(5): an interface, a family, an address, a port and a name each. */
 static void ask_resolved(sd_bus *bus, struct resolvers *resolvers)
 {
     sd_bus_message *reply = get_array(bus, "org.freedesktop.resolve1", "/org/freedesktop/resolve1",
-                                      "org.freedesktop.resolve1.Manager", "DNS", "a(iiay)");
+                                      "org.freedesktop.resolve1.Manager", "DNSEx", "a(iiayqs)");
     int32_t ifindex, family;
     const void *bytes;
     size_t size;
-    while (reply && sd_bus_message_enter_container(reply, 'r', "iiay") > 0 &&
+    uint16_t port;
+    while (reply && sd_bus_message_enter_container(reply, 'r', "iiayqs") > 0 &&
            sd_bus_message_read(reply, "ii", &ifindex, &family) > 0 &&
            sd_bus_message_read_array(reply, 'y', &bytes, &size) > 0 &&
+           sd_bus_message_read(reply, "qs", &port, NULL) > 0 &&
            sd_bus_message_exit_container(reply) > 0) {
         struct in6_addr address = address_map((struct in_addr){0});
         if (size == sizeof address || size == sizeof(struct in_addr)) {
             memcpy(address.s6_addr + sizeof address - size, bytes, size);
-            add(resolvers, (uint32_t)ifindex, &address);
+            add(resolvers, (uint32_t)ifindex, &address, port == DNS_OVER_TLS_PORT ? 0 : port);
         }
     }
     sd_bus_message_unref(reply);
@@ -78,7 +82,7 @@ static bool read_nameservers(sd_bus_message *reply, struct resolvers *found)
             address = address_map(v4);
         else if (parse_ipv6(plain.s, &address))
             continue;
-        add(found, UINT32_MAX, &address);
+        add(found, UINT32_MAX, &address, 0);
     }
     for (int depth = 0; depth < 2; depth++)
         if (sd_bus_message_exit_container(reply) < 0)
@@ -102,7 +106,7 @@ static bool read_configuration(sd_bus_message *reply, struct resolvers *resolver
             return false;
     }
     FOR_EACH (resolver, found)
-        add(resolvers, if_nametoindex(interface), &resolver->address);
+        add(resolvers, if_nametoindex(interface), &resolver->address, 0);
     return sd_bus_message_exit_container(reply) >= 0;
 }
 

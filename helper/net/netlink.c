@@ -1,5 +1,7 @@
 #include "helper/net/netlink.h"
 
+#include "common/route.h"
+#include "common/sys.h"
 #include "common/tables.h"
 #include "helper/net/clat.h"
 #include "helper/net/talk.h"
@@ -7,6 +9,9 @@
 #include <bsd/string.h>
 #include <errno.h>
 #include <sys/param.h>
+
+/* A flag of our own for a route lookup. It saves a socket for each of a host's many idle links. */
+#define WITHOUT_SOURCE (1U << 31)
 
 static int take_link(const struct nlmsghdr *message, void *context)
 {
@@ -66,8 +71,10 @@ static int take_address(const struct nlmsghdr *message, void *context)
     struct link *link = (struct link *)network_link(context, header->ifa_index);
     if (!link || (header->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)))
         return MNL_CB_OK;
+    /* Where there are both, IFA_ADDRESS is the peer's. */
+    const struct attributes all = attributes_of(message, sizeof *header);
     const struct in6_addr address =
-        attribute_address(attributes_of(message, sizeof *header).at[IFA_ADDRESS]);
+        attribute_address(all.at[IFA_LOCAL] ? all.at[IFA_LOCAL] : all.at[IFA_ADDRESS]);
     if (header->ifa_family == AF_INET)
         link->fingerprint += tables_checksum(&address, sizeof address);
     else if (IN6_IS_ADDR_LINKLOCAL(&address))
@@ -129,6 +136,18 @@ static uint8_t put_address(struct nlmsghdr *request, uint16_t type, const struct
     return AF_INET6;
 }
 
+struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex)
+{
+    struct sockaddr_in6 address = {AF_INET6, htons(DISCARD_PORT), 0, *destination, 0};
+    const int fd = sys_socket(AF_INET6, SOCK_DGRAM, 0);
+    if (ifindex)
+        sys_setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &ifindex, sizeof ifindex);
+    const bool found = sys_connect(fd, &address, sizeof address) == 0 &&
+                       sys_getsockname(fd, &address, sizeof address) == 0;
+    close(fd);
+    return found ? address.sin6_addr : in6addr_any;
+}
+
 static void ask_route(const struct in6_addr *address, uint32_t ifindex, uint32_t flags,
                       mnl_cb_t take, void *context)
 {
@@ -136,11 +155,20 @@ static void ask_route(const struct in6_addr *address, uint32_t ifindex, uint32_t
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     struct rtmsg *header = mnl_nlmsg_put_extra_header(request, sizeof *header);
     request->nlmsg_type = RTM_GETROUTE;
-    header->rtm_flags = flags;
+    header->rtm_flags = flags & ~WITHOUT_SOURCE;
     header->rtm_family = put_address(request, RTA_DST, address);
     if (ifindex)
         mnl_attr_put_u32(request, RTA_OIF, ifindex);
-    talk(request, take, context);
+    const struct nlmsghdr unsent = *request;
+    if (talk(request, take, context) != ENETUNREACH || header->rtm_family != AF_INET6 ||
+        (flags & WITHOUT_SOURCE))
+        return;
+    /* A route may be for some source addresses only. */
+    const struct in6_addr source = netlink_source_for(address, ifindex);
+    *request = unsent;
+    put_address(request, RTA_SRC, &source);
+    if (!IN6_IS_ADDR_UNSPECIFIED(&source))
+        talk(request, take, context);
 }
 
 static struct path look_up(const struct in6_addr *address, uint32_t ifindex, uint32_t flags)
@@ -159,14 +187,37 @@ struct path netlink_path(const struct in6_addr *address)
     return path;
 }
 
-static struct in6_addr sample_of(const struct prefix *prefix)
+struct part_search {
+    const struct prefix *prefix;
+    struct in6_addr found;
+};
+
+static int take_route_within(const struct nlmsghdr *message, void *context)
 {
-    return prefix_embed(prefix, (struct in_addr){htonl(WELL_KNOWN_ADDRESS_1)});
+    struct part_search *search = context;
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    const struct in6_addr start =
+        attribute_address(attributes_of(message, sizeof *header).at[RTA_DST]);
+    if (header->rtm_type == RTN_UNICAST && header->rtm_dst_len > search->prefix->length &&
+        prefix_contains(search->prefix, &start))
+        search->found = start;
+    return MNL_CB_OK;
+}
+
+struct in6_addr netlink_sample_of(const struct prefix *prefix)
+{
+    struct request_buffer buffer;
+    struct part_search search = {
+        prefix, prefix_embed(prefix, (struct in_addr){htonl(WELL_KNOWN_ADDRESS_1)})};
+    if (!look_up(&search.found, 0, 0).exists)
+        talk(REQUEST(&buffer, RTM_GETROUTE, NLM_F_DUMP, (struct rtmsg){.rtm_family = AF_INET6}),
+             take_route_within, &search);
+    return search.found;
 }
 
 struct path netlink_path_to_prefix(const struct prefix *prefix)
 {
-    const struct in6_addr address = sample_of(prefix);
+    const struct in6_addr address = netlink_sample_of(prefix);
     return look_up(&address, 0, 0);
 }
 
@@ -185,7 +236,8 @@ const struct in6_addr anywhere6 = {.s6_addr = {0x20}};
 /* One lookup for each link, because a router's whole table is too large to read at every change. */
 static void find_default_route(struct link *link)
 {
-    const struct path path = look_up(&anywhere6, link->ifindex, 0);
+    const struct path path =
+        look_up(&anywhere6, link->ifindex, link->subnets.count > 0 ? 0 : WITHOUT_SOURCE);
     link->has_default_route = path.exists && path.ifindex == link->ifindex;
     if (link->has_default_route)
         link->fingerprint += tables_checksum(&path.gateway, sizeof path.gateway);
@@ -209,9 +261,9 @@ int netlink_read_links(struct network *network, const struct state *known)
 
 static void add_prefix_route(struct network *network, const struct prefix *prefix)
 {
-    const struct path path = netlink_path_to_prefix(prefix);
+    const struct in6_addr address = netlink_sample_of(prefix);
+    const struct path path = look_up(&address, 0, 0);
     struct prefix_route *slot = APPEND(network->prefix_routes);
-    const struct in6_addr address = sample_of(prefix);
     if (!slot)
         return;
     *slot =

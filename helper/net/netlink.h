@@ -20,6 +20,10 @@ struct path {
 
 /* The kernel's route to an address, or to an IPv4 one that is mapped. */
 struct path netlink_path(const struct in6_addr *address);
+/* The address that a socket would send from, on an interface or for 0 on any; or unspecified. */
+struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex);
+/* An address in the prefix. It has a route if any part of the prefix has. */
+struct in6_addr netlink_sample_of(const struct prefix *prefix);
 /* The route that traffic through a NAT64 prefix takes. */
 struct path netlink_path_to_prefix(const struct prefix *prefix);
 /* The interface by which a server is reached, or 0. */

@@ -1,6 +1,7 @@
 #include "helper/net/operator.h"
 
 #include "common/rule.h"
+#include "helper/policy/network.h"
 
 #include <arpa/nameser.h>
 #include <stdio.h>
@@ -8,9 +9,16 @@
 
 void operator_ask(const struct servers *servers, const char *name, int type, struct reply *reply)
 {
+    static struct server last_to_answer;
     reply->kind = REPLY_NONE;
-    for (size_t i = 0; i < servers->count && reply->kind == REPLY_NONE; i++)
-        query_ask(&servers->at[i], name, type, 0, reply);
+    FOR_EACH (server, *servers)
+        if (servers->count == 1 || server_same_host(server, &last_to_answer))
+            query_ask(server, name, type, 0, reply);
+    for (size_t i = 0; servers->count > 1 && i < servers->count && reply->kind == REPLY_NONE; i++) {
+        query_ask_briefly(&servers->at[i], name, type, reply);
+        if (reply->kind != REPLY_NONE)
+            last_to_answer = servers->at[i];
+    }
 }
 
 static bool has_own_ipv4(const struct offer *offer)

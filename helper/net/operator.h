@@ -4,7 +4,7 @@
 #include "helper/net/query.h"
 #include "helper/policy/state.h"
 
-/* Asks each server in turn until one answers. */
+/* Asks each server in turn until one answers. A silent one costs a second, and only once. */
 void operator_ask(const struct servers *servers, const char *name, int type, struct reply *reply);
 
 /* Gives them as the reply's names; with none, the reply is negative. */

@@ -2,6 +2,7 @@
 
 #include <resolv.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -12,6 +13,26 @@
 #define EDNS_UDP_SIZE 1232
 
 static struct __res_state resolver;
+
+/* glibc reads the file only when it changes, and drops the name of an interface that is not there.
+ */
+static void find_scope(struct server *server, const struct servers *earlier)
+{
+    FILE *file = fopen(_PATH_RESCONF, "re");
+    char line[256], word[128];
+    size_t repeats = 0;
+    struct server named;
+    FOR_EACH (other, *earlier)
+        repeats += IN6_ARE_ADDR_EQUAL(&other->address, &server->address);
+    while (file && fgets(line, sizeof line, file)) {
+        if (sscanf(line, "nameserver %127s", word) == 1 && !parse_server(word, &named) &&
+            IN6_ARE_ADDR_EQUAL(&named.address, &server->address) && repeats-- == 0 &&
+            !parse_number(named.interface, 0, UINT32_MAX, &(uint32_t){0}))
+            memcpy(server->interface, named.interface, sizeof named.interface);
+    }
+    if (file)
+        fclose(file);
+}
 
 void query_system_servers(struct servers *servers)
 {
@@ -28,20 +49,22 @@ void query_system_servers(struct servers *servers)
             server.address = v6->sin6_addr;
             if (v6->sin6_scope_id)
                 if_indextoname(v6->sin6_scope_id, server.interface);
+            if (IN6_IS_ADDR_LINKLOCAL(&server.address))
+                find_scope(&server, servers);
         }
         servers->at[servers->count++] = server;
     }
     res_nclose(&system);
 }
 
-bool query_needs_tcp(void)
+unsigned long query_system_options(void)
 {
     struct __res_state system = {0};
     if (res_ninit(&system) != 0)
-        return false;
-    const bool needs = system.options & RES_USEVC;
+        return 0;
+    const unsigned long options = system.options;
     res_nclose(&system);
-    return needs;
+    return options;
 }
 
 /* libresolv has no call for this; these are the fields that it fills from resolv.conf itself. */
@@ -79,10 +102,10 @@ static void cut_connection(int signal)
     alarm(1);
 }
 
-static int exchange(const uint8_t *query, int size, uint8_t answer[NS_MAXMSG])
+static int exchange(const uint8_t *query, int size, bool brief, uint8_t answer[NS_MAXMSG])
 {
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = cut_connection}, NULL);
-    alarm(DEADLINE_SECONDS);
+    alarm(brief ? 1 : DEADLINE_SECONDS);
     const int length = res_nsend(&resolver, query, size, answer, NS_MAXMSG);
     alarm(0);
     return length;
@@ -99,8 +122,8 @@ static int add_option(uint8_t *query, int size, uint32_t code)
     return size;
 }
 
-void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
-               struct reply *reply)
+static void ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
+                bool brief, struct reply *reply)
 {
     static uint8_t answer[NS_MAXMSG];
     uint8_t query[NS_PACKETSZ];
@@ -111,14 +134,26 @@ void query_ask(const struct server *server, const char *name, int type, uint32_t
     use_server(server);
     /* Of the host's options only use-vc applies; no-aaaa, for one, would hide every prefix. */
     resolver.options = RES_INIT | RES_RECURSE | (resolver.options & RES_USEVC);
-    resolver.retrans = RETRANSMIT_SECONDS;
-    resolver.retry = TRANSMISSIONS;
+    resolver.retrans = brief ? 1 : RETRANSMIT_SECONDS;
+    resolver.retry = brief ? 1 : TRANSMISSIONS;
+    resolver.pfcode = 1; /* As for dig, a refusal is then handed over and not taken for silence. */
     int size = res_nmkquery(&resolver, ns_o_query, name, ns_c_in, type, NULL, 0, NULL, query,
                             sizeof query);
     if (size > 0 && edns0_option) /* A name is at most 255 bytes, so there is room. */
         size = add_option(query, size, edns0_option);
-    const int length = size > 0 ? exchange(query, size, answer) : -1;
+    const int length = size > 0 ? exchange(query, size, brief, answer) : -1;
     if (length > 0)
         reply_parse(reply, answer, (size_t)length, type, edns0_option);
     res_nclose(&resolver);
+}
+
+void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
+               struct reply *reply)
+{
+    ask(server, name, type, edns0_option, false, reply);
+}
+
+void query_ask_briefly(const struct server *server, const char *name, int type, struct reply *reply)
+{
+    ask(server, name, type, 0, true, reply);
 }

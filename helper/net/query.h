@@ -10,10 +10,13 @@
 /* The servers of /etc/resolv.conf. */
 void query_system_servers(struct servers *servers);
 
-/* Whether it says `options use-vc`. */
-bool query_needs_tcp(void);
+/* Its options, as RES_USEVC and the like. */
+unsigned long query_system_options(void);
 
 /* With RD set and CD clear (RFC 7050 section 3), and over TCP after truncation. Unless edns0_option
  * is 0, it asks for that option. Uses SIGALRM. */
 void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
                struct reply *reply);
+/* The same for one of several servers, which gets one try and one second. */
+void query_ask_briefly(const struct server *server, const char *name, int type,
+                       struct reply *reply);

@@ -5,9 +5,9 @@
 #include "helper/net/operator.h"
 #include "helper/system/files.h"
 
-#include <arpa/nameser.h>
 #include <errno.h>
 #include <poll.h>
+#include <resolv.h>
 #include <string.h>
 #include <unbound.h>
 
@@ -46,7 +46,8 @@ static struct ub_ctx *make_validator(const struct config *config, const struct s
     struct ub_ctx *context = must(ub_ctx_create());
     bool good =
         !anchor_objection(config) && ub_ctx_debugout(context, NULL) == 0 &&
-        ub_ctx_set_option(context, "tcp-upstream:", query_needs_tcp() ? "yes" : "no") == 0 &&
+        ub_ctx_set_option(
+            context, "tcp-upstream:", (query_system_options() & RES_USEVC) ? "yes" : "no") == 0 &&
         ub_ctx_async(context, true) == 0 &&
         ub_ctx_set_fwd(context, text_format("%s@%u", show_server(&plain).s, server->port).s) == 0 &&
         ub_ctx_add_ta_file(context, config->trust_anchor) == 0;

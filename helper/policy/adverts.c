@@ -112,7 +112,7 @@ static void learn_resolver(struct state *state, const struct queued_item *entry)
     struct resolver *slot = count < MAX_ADVERTISED_RESOLVERS ? APPEND(state->resolvers) : NULL;
     if (slot)
         *slot = (struct resolver){expiry(entry), entry->item.prefix.address, entry->ifindex,
-                                  RESOLVER_FROM_RA};
+                                  .origin = RESOLVER_FROM_RA};
 }
 
 void adverts_learn(struct advert_queue *queue, struct state *state)

@@ -1,5 +1,9 @@
 #include "helper/policy/describe.h"
 
+#include "helper/policy/heuristic.h"
+
+#include <arpa/nameser.h>
+
 const char *verdict_describe(enum verdict verdict)
 {
     static const char *const texts[] = {
@@ -17,15 +21,40 @@ const char *verdict_describe(enum verdict verdict)
     return texts[verdict];
 }
 
-const char *reach_describe(enum reach reach)
+struct text reach_describe(const struct choice *choice)
 {
-    static const char *const texts[REACH_COUNT] = {
-        [REACH_UNKNOWN] = "discovered, not checked",
-        [REACH_WORKS] = "working",
-        [REACH_FAILS] = "discovered, but not working: the check got no reply",
-        [REACH_NO_ROUTE] = "discovered, but not working: there is no IPv6 route to it",
-    };
-    return texts[reach];
+    const char *origin = choice->offer.source == SOURCE_STATIC ? "configured" : "discovered";
+    switch (choice->reach) {
+    case REACH_WORKS:
+        return text_format("working");
+    case REACH_FAILS:
+        return text_format("%s, but not working: the check got no reply", origin);
+    case REACH_NO_ROUTE:
+        return text_format("%s, but not working: there is no IPv6 route to it", origin);
+    default:
+        return text_format("%s, not checked", origin);
+    }
+}
+
+struct text check_describe(const struct check *check, const struct config *config)
+{
+    const struct text name = text_escape(config->check_server);
+    if (!check || check->obstacle == CHECK_NO_SERVER)
+        return text_format("%s",
+                           name.s[0] ? "none is made" : "no check-server is set or published");
+    if (check->reach == REACH_WORKS)
+        return text_format("%s answered in %.1f ms", show_ipv4(check->server).s,
+                           check->round_trip / 1000.0);
+    if (check->reach == REACH_FAILS)
+        return text_format("no reply from %s", show_ipv4(check->server).s);
+    if (check->obstacle == CHECK_NO_ADDRESS)
+        return text_format("the check-server %s has no IPv4 address", name.s);
+    if (check->obstacle == CHECK_FORBIDDEN_ADDRESS)
+        return text_format("the check-server %s is not reached through this prefix", name.s);
+    if (check->obstacle == CHECK_NO_DNS)
+        return text_format("DNS gave no answer about the check-server%s%s", name.s[0] ? " " : "",
+                           name.s);
+    return text_format("none has been made yet");
 }
 
 const char *validation_describe(enum validation validation)
@@ -61,8 +90,24 @@ const char *choice_why_unused(const struct choice *choice)
     case CHOICE_WRONG_INTERFACE:
         return "its traffic would not leave by its own interface";
     default:
-        return "a better source counts";
+        return "a better source counts, or the same prefix is in use already";
     }
+}
+
+struct text failure_describe(const struct server *server, uint32_t error)
+{
+    static const char *const codes[] = {[ns_r_formerr] = "FORMERR",
+                                        [ns_r_servfail] = "SERVFAIL",
+                                        [ns_r_notimpl] = "NOTIMP",
+                                        [ns_r_refused] = "REFUSED"};
+    const struct text name = show_server(server);
+    if (error == REPLY_SILENCE)
+        return text_format("no answer from %s", name.s);
+    if (error == FINDING_NOT_VALIDATED)
+        return text_format("%s gives a prefix, but no answer that validates it", name.s);
+    if (error < COUNT(codes) && codes[error])
+        return text_format("%s says %s", name.s, codes[error]);
+    return text_format("the answer from %s cannot be used", name.s);
 }
 
 struct text discovery_describe(const struct discovery *discovery)
@@ -74,11 +119,11 @@ struct text discovery_describe(const struct discovery *discovery)
     case OUTCOME_NO_DNS64:
         return text_format("%s has no DNS64", server.s);
     case OUTCOME_NO_ANSWER:
-        return text_format("no answer from %s", server.s);
+        return failure_describe(&discovery->server, discovery->error);
     case OUTCOME_JUNK:
         return text_format("the answer from %s holds no prefix (a captive portal?)", server.s);
     default:
-        return text_format("not asked yet");
+        return text_format("%s has not been asked", server.s);
     }
 }
 

@@ -9,6 +9,12 @@
 #define SHORTEST_RETRY SECONDS(1)                /* RFC 9520 section 3.2 */
 #define LONGEST_RETRY SECONDS(300)
 
+#define LINKS_HEAD_START 1500 /* As HEAD_START, for a link's servers before the host's. */
+
+/* With a check-server. Even under the timer alone, a dead NAT64 is then left within two minutes. */
+#define WATCHFUL_RECHECK SECONDS(30)
+#define LONGEST_WATCHFUL_RETRY SECONDS(45)
+
 #define REVALIDATE SECONDS(30)
 #define RECHECK SECONDS(3600)
 #define FIRST_CHECK_RETRY SECONDS(15)
@@ -48,7 +54,7 @@ static uint64_t wait_after(const struct discovery *discovery, uint64_t ttl)
 
 void due_after_discovery(struct discovery *discovery, uint32_t ttl, uint64_t now)
 {
-    discovery->finished = now;
+    discovery->finished = discovery->outcome_time = now;
     discovery->due = now + wait_after(discovery, SECONDS(ttl));
     discovery->failures = outcome_is_failure(discovery->outcome) ? discovery->failures + 1 : 0;
 }
@@ -61,12 +67,14 @@ void due_after_validation(struct discovery *discovery, enum validation validatio
         discovery->due = MIN(discovery->due, discovery->finished + REVALIDATE);
 }
 
-void due_after_check(struct check *check, bool dns_answered, uint64_t now)
+void due_after_check(struct check *check, bool has_check_server, uint64_t now)
 {
-    const bool settled =
-        check->reach == REACH_WORKS || (check->reach == REACH_UNKNOWN && dns_answered);
-    const uint64_t retry = MIN(FIRST_CHECK_RETRY << MIN(check->failures, 8), LONGEST_RETRY);
-    check->due = now + (settled ? RECHECK : retry);
+    const bool settled = check->reach == REACH_WORKS || check->obstacle == CHECK_NO_SERVER ||
+                         check->obstacle == CHECK_FORBIDDEN_ADDRESS;
+    const bool watchful = has_check_server && check->reach != REACH_UNKNOWN;
+    const uint64_t retry = MIN(FIRST_CHECK_RETRY << MIN(check->failures, 8),
+                               watchful ? LONGEST_WATCHFUL_RETRY : LONGEST_RETRY);
+    check->due = now + (!settled ? retry : watchful ? WATCHFUL_RECHECK : RECHECK);
     check->failures = settled ? 0 : check->failures + 1;
 }
 
@@ -92,8 +100,10 @@ void due_at_start(const struct run *run, struct world *world)
         return;
     FOR_EACH (discovery, world->state.discoveries)
         discovery->due = world->now;
-    FOR_EACH (check, world->state.checks)
+    FOR_EACH (check, world->state.checks) {
         check->due = world->now;
+        check->recovered = 0;
+    }
 }
 
 void due_after_transaction(struct run *run, bool written, uint64_t cpu_microseconds, uint64_t now)
@@ -160,10 +170,10 @@ static uint64_t last_unanswered(const struct state *state)
     return latest;
 }
 
-static bool is_under_way(const struct run *run, enum task_kind kind, uint32_t link)
+static bool is_under_way(const struct run *run, enum task_kind kind, uint32_t key)
 {
     FOR_EACH (task, run->under_way)
-        if (task->kind == kind && task->link == link)
+        if (task->kind == kind && task->key == key)
             return true;
     return false;
 }
@@ -179,19 +189,35 @@ static uint64_t managers_time(const struct run *run)
     return is_under_way(run, TASK_MANAGERS, 0) ? NEVER : run->managers_due;
 }
 
+/* A server is asked when those before it have answered, or have had their head start. */
+static uint64_t turn_time(const struct run *run, const struct world *world,
+                          const struct discovery *discovery)
+{
+    uint64_t time = discovery->due;
+    FOR_EACH (task, run->under_way)
+        if (task->kind == TASK_DISCOVERY && task->link == discovery->link)
+            time = MAX(time, task->started + HEAD_START);
+    FOR_EACH (other, world->state.discoveries)
+        if (discovery->link == 0 && other->link != 0 && !other->standby &&
+            other->outcome == OUTCOME_NOT_ASKED)
+            time = MAX(time, other->due + LINKS_HEAD_START);
+    return time;
+}
+
 /* The link's own resolvers come first, so a discovery waits a moment to hear of them. */
 static uint64_t discovery_time(const struct run *run, const struct world *world,
                                const struct discovery *discovery)
 {
-    const uint64_t due = discovery->due;
-    if (is_under_way(run, TASK_DISCOVERY, discovery->link) || has_had_its_turn(run, discovery))
+    const uint64_t due = discovery->due, turn = turn_time(run, world, discovery);
+    if (discovery->standby || is_under_way(run, TASK_DISCOVERY, discovery_key(discovery)) ||
+        has_had_its_turn(run, discovery))
         return NEVER;
     if (is_under_way(run, TASK_MANAGERS, 0))
-        return due + MANAGERS_INTERVAL;
+        return MAX(turn, due + MANAGERS_INTERVAL);
     const uint64_t solicited = last_unanswered(&world->state);
     const bool waits = solicited && discovery->link == 0 &&
                        discovery->outcome == OUTCOME_NOT_ASKED && world->config.server_count == 0;
-    return waits ? MAX(due, MIN(solicited, due) + PROMPT_ANSWER) : due;
+    return waits ? MAX(turn, MIN(solicited, due) + PROMPT_ANSWER) : turn;
 }
 
 static uint64_t checks_time(const struct run *run, const struct world *world)
@@ -222,8 +248,8 @@ const struct task *due_take_task(struct run *run, const struct world *world)
     }
     FOR_EACH (discovery, world->state.discoveries)
         if (discovery_time(run, world, discovery) <= world->now)
-            return begin(run,
-                         (struct task){TASK_DISCOVERY, discovery->link, discovery->fingerprint});
+            return begin(run, (struct task){TASK_DISCOVERY, discovery_key(discovery),
+                                            discovery->link, discovery->fingerprint, world->now});
     return checks_time(run, world) <= world->now ? begin(run, (struct task){.kind = TASK_CHECKS})
                                                  : NULL;
 }
@@ -231,7 +257,7 @@ const struct task *due_take_task(struct run *run, const struct world *world)
 void due_end_task(struct run *run, const struct task *task)
 {
     const struct task ended = *task;
-    REMOVE_IF(each, run->under_way, each->kind == ended.kind && each->link == ended.link);
+    REMOVE_IF(each, run->under_way, each->kind == ended.kind && each->key == ended.key);
 }
 
 /* Until when a single run waits for a router's answer; longer if it has no prefix without one. */
@@ -293,7 +319,8 @@ bool due_is_finished(const struct run *run, const struct world *world)
         return false;
     /* A discovery that has just been restarted is worth the moment that it must wait. */
     FOR_EACH (discovery, world->state.discoveries)
-        if (discovery->due <=
+        if (!discovery->standby &&
+            discovery->due <=
                 world->now + MAX(run->mode.linger, discovery->failures ? 0 : SHORTEST_RETRY) &&
             !has_had_its_turn(run, discovery))
             return false;
@@ -318,7 +345,7 @@ bool due_prefix_may_come(const struct world *world, uint64_t began)
     }
     /* A resolver that has failed may be starting, but may also be waiting for the network. */
     FOR_EACH (discovery, world->state.discoveries)
-        if (routed &&
+        if (routed && !discovery->standby &&
             (outcome_is_failure(discovery->outcome) ? early : discovery->due <= world->now))
             return true;
     return false;

@@ -7,6 +7,9 @@
 /* How long before a prefix ends it is asked for again (RFC 7050 section 3). */
 #define REFRESH_LEAD SECONDS(10)
 
+/* How long a server has to answer before the next is asked as well. */
+#define HEAD_START 500
+
 /* First, the times that are kept in the state. */
 
 /* When a prefix that DNS has just given ends. */
@@ -14,7 +17,7 @@ uint64_t due_expiry(uint32_t ttl, uint64_t now);
 /* Each goes by the outcome or the reach, which must have been set. */
 void due_after_discovery(struct discovery *discovery, uint32_t ttl, uint64_t now);
 void due_after_validation(struct discovery *discovery, enum validation validation);
-void due_after_check(struct check *check, bool dns_answered, uint64_t now);
+void due_after_check(struct check *check, bool has_check_server, uint64_t now);
 /* For when what was learned may no longer hold. */
 void due_restart(struct discovery *discovery, uint64_t now);
 void due_resolicit(struct link_record *record);
@@ -34,8 +37,11 @@ struct task {
         TASK_DISCOVERY,
         TASK_CHECKS,
     } kind;
-    uint32_t link;        /* For TASK_DISCOVERY; else 0. */
-    uint64_t fingerprint; /* The same. */
+    /* Those of its discovery; else 0. */
+    uint32_t key, link;
+    uint64_t fingerprint;
+
+    uint64_t started;
 };
 
 #define MAX_TASKS (MAX_DISCOVERIES + 2)

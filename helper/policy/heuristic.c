@@ -74,6 +74,7 @@ void heuristic_find(const struct reply *aaaa, const struct reply *a, struct find
 {
     finding->offers.count = 0;
     finding->ttl = aaaa->ttl;
+    finding->error = aaaa->kind == REPLY_NONE ? aaaa->error : a->error;
     if (aaaa->kind != REPLY_RECORDS || (a->kind == REPLY_NONE && !aaaa->prefix_length)) {
         finding->outcome = aaaa->kind == REPLY_NEGATIVE ? OUTCOME_NO_DNS64 : OUTCOME_NO_ANSWER;
         return;

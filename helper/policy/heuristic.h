@@ -4,9 +4,13 @@
 #include "helper/policy/state.h"
 #include "helper/wire/reply.h"
 
+/* One more error: the server gave a prefix, but no answer that was needed to validate it. */
+#define FINDING_NOT_VALIDATED (REPLY_UNUSABLE + 1)
+
 /* What one round of discovery gave. */
 struct finding {
     enum outcome outcome;
+    uint32_t error; /* For OUTCOME_NO_ANSWER, as in struct reply. */
     uint32_t ttl;
     struct server server;
     LIST(struct offer, MAX_PREFIXES) offers; /* In the order received, each prefix once. */

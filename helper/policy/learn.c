@@ -1,5 +1,10 @@
 #include "helper/policy/learn.h"
 
+#include "helper/policy/select.h"
+
+#include <string.h>
+#include <sys/param.h>
+
 void learn_stored_settings(struct world *world)
 {
     struct fault fault;
@@ -75,26 +80,26 @@ void learn_managers(struct state *state, const struct resolvers *found)
 
 struct discovery *discovery_of_task(struct state *state, const struct task *task)
 {
-    struct discovery *discovery = state_discovery(state, task->link);
+    struct discovery *discovery = state_discovery(state, task->key);
     return discovery && discovery->fingerprint == task->fingerprint ? discovery : NULL;
 }
 
-static struct offer *stored_offer(struct state *state, uint32_t link, const struct prefix *prefix)
+static struct offer *stored_offer(struct state *state, const struct discovery *discovery,
+                                  const struct prefix *prefix)
 {
     FOR_EACH (offer, state->offers)
-        if (offer->source == SOURCE_DNS && offer->discovery == link &&
-            prefix_equal(&offer->prefix, prefix))
+        if (offer_is_from(offer, discovery) && prefix_equal(&offer->prefix, prefix))
             return offer;
     return NULL;
 }
 
-static struct offer offer_from(struct world *world, uint32_t link, const struct offer *found,
-                               uint32_t ttl)
+static struct offer offer_from(struct world *world, const struct discovery *discovery,
+                               const struct offer *found, uint32_t ttl)
 {
-    const struct offer *old = stored_offer(&world->state, link, &found->prefix);
+    const struct offer *old = stored_offer(&world->state, discovery, &found->prefix);
     struct offer offer = *found;
     offer.source = SOURCE_DNS;
-    offer.discovery = link;
+    offer.discovery = discovery_key(discovery);
     offer.expires = due_expiry(ttl, world->now);
     if (!state_link(&world->state, offer.ifindex))
         offer.ifindex = 0;
@@ -104,47 +109,99 @@ static struct offer offer_from(struct world *world, uint32_t link, const struct 
     return offer;
 }
 
+/* Many servers rotate their records. Traffic stays with a prefix that is known to work. */
+static void keep_working_first(const struct world *world, const struct offer *old,
+                               struct offer *fresh, size_t count)
+{
+    for (size_t i = 1; i < count && offer_reach(world, old) == REACH_WORKS; i++) {
+        if (prefix_equal(&fresh[i].prefix, &old->prefix)) {
+            const struct offer working = fresh[i];
+            memmove(fresh + 1, fresh, i * sizeof *fresh);
+            fresh[0] = working;
+        }
+    }
+}
+
+/* The new offers take the place of the old ones among those of other servers. */
+static void replace_offers(struct world *world, const struct discovery *discovery,
+                           struct offer *fresh, size_t count)
+{
+    __auto_type offers = &world->state.offers;
+    size_t place = 0;
+    while (place < offers->count && !offer_is_from(&offers->at[place], discovery))
+        place++;
+    FOR_EACH (choice, world->state.choices) {
+        if (offer_is_from(&choice->offer, discovery)) {
+            keep_working_first(world, &choice->offer, fresh, count);
+            break;
+        }
+    }
+    REMOVE_IF(old, *offers, offer_is_from(old, discovery));
+    count = MIN(count, COUNT(offers->at) - offers->count);
+    memmove(offers->at + place + count, offers->at + place,
+            (offers->count - place) * sizeof *fresh);
+    memcpy(offers->at + place, fresh, count * sizeof *fresh);
+    offers->count += count;
+}
+
+/* Those that were asked before this one are not waited for, now that there is a prefix. */
+static void note_overtaken(struct world *world, const struct discovery *discovery)
+{
+    for (struct discovery *earlier = world->state.discoveries.at; earlier < discovery; earlier++) {
+        if (earlier->link == discovery->link && !earlier->standby &&
+            earlier->outcome == OUTCOME_NOT_ASKED && earlier->due + HEAD_START <= world->now) {
+            earlier->outcome = OUTCOME_NO_ANSWER;
+            earlier->error = REPLY_SILENCE;
+            earlier->outcome_time = world->now;
+        }
+    }
+}
+
 void learn_finding(struct world *world, struct discovery *discovery, const struct finding *finding)
 {
-    struct state *state = &world->state;
     discovery->outcome = finding->outcome;
-    discovery->server = finding->server;
+    discovery->error = finding->error;
     due_after_discovery(discovery, finding->ttl, world->now);
     if (outcome_is_failure(finding->outcome))
         return;
     __auto_type fresh = finding->offers;
-    FOR_EACH (offer, fresh)
-        *offer = offer_from(world, discovery->link, offer, finding->ttl);
-    REMOVE_IF(old, state->offers, old->source == SOURCE_DNS && old->discovery == discovery->link);
     FOR_EACH (offer, fresh) {
-        struct offer *slot = APPEND(state->offers);
-        if (slot)
-            *slot = *offer;
+        *offer = offer_from(world, discovery, offer, finding->ttl);
         if (world->config.validate == VALIDATE_REQUIRE)
             due_after_validation(discovery, offer->validation);
     }
+    replace_offers(world, discovery, fresh.at, fresh.count);
+    if (fresh.count > 0)
+        note_overtaken(world, discovery);
 }
 
 void learn_validations(struct state *state, struct discovery *discovery,
                        const struct finding *finding)
 {
     FOR_EACH (offer, finding->offers) {
-        struct offer *stored = stored_offer(state, discovery->link, &offer->prefix);
+        struct offer *stored = stored_offer(state, discovery, &offer->prefix);
         if (stored)
             stored->validation = offer->validation;
         due_after_validation(discovery, offer->validation);
     }
 }
 
-void learn_checks(struct world *world, const struct check_results *results)
+void learn_checks(struct world *world, const struct checks *results)
 {
-    FOR_EACH (done, results->checks) {
+    FOR_EACH (done, *results) {
         struct check *check = state_check(
             &world->state, &(struct offer){.prefix = done->prefix, .ifindex = done->ifindex});
         if (!check || check->fingerprint != done->fingerprint)
             continue;
+        if (done->reach == REACH_WORKS && check->reach == REACH_FAILS)
+            check->recovered = world->now;
+        if (done->reach == REACH_WORKS)
+            check->last_worked = world->now;
         check->reach = done->reach;
         check->server = done->server;
-        due_after_check(check, results->dns_answered, world->now);
+        check->obstacle = done->obstacle;
+        check->round_trip = done->round_trip;
+        check->finished = world->now;
+        due_after_check(check, world->config.check_server[0] != '\0', world->now);
     }
 }

@@ -28,9 +28,5 @@ void learn_finding(struct world *world, struct discovery *discovery, const struc
 void learn_validations(struct state *state, struct discovery *discovery,
                        const struct finding *finding);
 
-struct check_results {
-    struct checks checks; /* With reach and server filled in. */
-    bool dns_answered;    /* Whether a check without a server truly has none. */
-};
-
-void learn_checks(struct world *world, const struct check_results *results);
+/* Takes each one's reach, server, round trip and obstacle. */
+void learn_checks(struct world *world, const struct checks *results);

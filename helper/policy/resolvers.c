@@ -2,6 +2,7 @@
 
 #include "common/tables.h"
 #include "helper/policy/due.h"
+#include "helper/policy/select.h"
 
 #include <arpa/nameser.h>
 #include <bsd/string.h>
@@ -9,16 +10,21 @@
 static bool has_server(const struct servers *servers, const struct server *wanted)
 {
     FOR_EACH (server, *servers)
-        if (server_same_host(server, wanted))
+        if (server_same_host(server, wanted) && server->port == wanted->port)
             return true;
     return false;
 }
 
 static void add_server(struct servers *servers, const struct server *server)
 {
-    struct server *slot = APPEND(*servers);
+    struct server *slot = has_server(servers, server) ? NULL : APPEND(*servers);
     if (slot)
         *slot = *server;
+}
+
+static struct server server_of(const struct resolver *resolver)
+{
+    return (struct server){resolver->address, resolver->port ? resolver->port : NS_DEFAULTPORT, ""};
 }
 
 /* Those that the network gave for a link: by Router Advertisement first, then through a manager. */
@@ -28,11 +34,10 @@ static void link_servers(const struct world *world, uint32_t ifindex, struct ser
     servers->count = 0;
     for (uint32_t origin = RESOLVER_FROM_RA; link && origin <= RESOLVER_FROM_MANAGER; origin++) {
         FOR_EACH (resolver, world->state.resolvers) {
-            struct server server = {resolver->address, NS_DEFAULTPORT, ""};
+            struct server server = server_of(resolver);
             if (IN6_IS_ADDR_LINKLOCAL(&server.address))
                 strlcpy(server.interface, link->name, sizeof server.interface);
-            if (resolver->ifindex == ifindex && resolver->origin == origin &&
-                !has_server(servers, &server))
+            if (resolver->ifindex == ifindex && resolver->origin == origin)
                 add_server(servers, &server);
         }
     }
@@ -65,28 +70,43 @@ void resolvers_for_discovery(const struct world *world, uint32_t link, struct se
             add_server(servers, server);
     /* systemd-resolved's global ones, of which its stub would ask only one. */
     FOR_EACH (resolver, world->state.resolvers) {
-        const struct server server = {resolver->address, NS_DEFAULTPORT, ""};
-        if (resolver->ifindex == 0 && !has_server(servers, &server) &&
-            !asked_for_a_link(world, &server))
+        const struct server server = server_of(resolver);
+        if (resolver->ifindex == 0 && !asked_for_a_link(world, &server))
             add_server(servers, &server);
     }
 }
 
-bool resolver_gave_prefix(const struct state *state, uint32_t link, const struct server *server)
+static bool is_on_this_host(const struct server *server)
+{
+    struct in_addr v4;
+    return IN6_IS_ADDR_LOOPBACK(&server->address) ||
+           (address_unmap(&server->address, &v4) && ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET);
+}
+
+static bool gives_answers(const struct state *state, const struct server *server)
 {
     FOR_EACH (discovery, state->discoveries)
-        FOR_EACH (offer, state->offers)
-            if (discovery->link == link && offer->source == SOURCE_DNS &&
-                offer->discovery == link && server_same_host(&discovery->server, server))
-                return true;
-    return false;
+        if (server_same_host(&discovery->server, server) && outcome_is_failure(discovery->outcome))
+            return false;
+    return true;
 }
 
 void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct servers *servers)
 {
-    resolvers_for_discovery(world, ifindex, servers);
-    if (servers->count == 0)
-        *servers = world->network.system_servers;
+    const struct servers *system = &world->network.system_servers;
+    struct servers all;
+    resolvers_for_discovery(world, ifindex, &all);
+    /* A resolver on this host may encrypt, and only ipv4only.arpa may go past it (RFC 8880). */
+    const bool has_own =
+        world->config.server_count == 0 && system->count > 0 && is_on_this_host(system->at);
+    if (all.count == 0 || has_own)
+        all = *system;
+    servers->count = 0;
+    FOR_EACH (server, all)
+        if (gives_answers(&world->state, server))
+            add_server(servers, server);
+    FOR_EACH (server, all)
+        add_server(servers, server);
 }
 
 static bool leaves_by_own_interface(const struct world *world, const struct offer *offer)
@@ -101,7 +121,7 @@ static bool has_better(const struct world *world, uint32_t ifindex)
         /* With nobody listening for its renewal, DNS must be ready to take over. */
         if (config_rank(&world->config, offer->source) >= config_rank(&world->config, SOURCE_DNS) ||
             (!world->watched && offer->expires <= world->now + REFRESH_LEAD) ||
-            state_is_flooded(&world->state, offer))
+            state_is_flooded(&world->state, offer) || !offer_is_steady(world, offer))
             continue;
         if (ifindex ? offer->ifindex == ifindex : leaves_by_own_interface(world, offer))
             return true;
@@ -109,34 +129,34 @@ static bool has_better(const struct world *world, uint32_t ifindex)
     return false;
 }
 
-/* Whether the link's own resolvers, or for 0 any link's, gave a prefix or have yet to answer. */
-static bool served_by_own_resolvers(const struct world *world, uint32_t ifindex)
+static bool gives_usable_prefix(const struct world *world, const struct discovery *discovery,
+                                bool by_own_interface)
 {
-    const struct state *state = &world->state;
-    FOR_EACH (discovery, state->discoveries) {
-        if (discovery->link == 0 || (ifindex && discovery->link != ifindex))
-            continue;
-        if (discovery->outcome == OUTCOME_NOT_ASKED)
+    FOR_EACH (offer, world->state.offers)
+        if (offer_is_from(offer, discovery) && offer_is_usable(world, offer) &&
+            (!by_own_interface || leaves_by_own_interface(world, offer)))
             return true;
-        FOR_EACH (offer, state->offers)
-            if (offer->source == SOURCE_DNS && offer->discovery == discovery->link &&
-                (ifindex || leaves_by_own_interface(world, offer)))
-                return true;
-    }
     return false;
 }
 
-static uint64_t fingerprint(const struct world *world, const struct servers *servers,
-                            uint32_t ifindex)
+/* Whether the link's own resolvers, or for 0 any link's, give a prefix that has not failed. */
+static bool served_by_own_resolvers(const struct world *world, uint32_t ifindex)
+{
+    FOR_EACH (discovery, world->state.discoveries)
+        if (discovery->link != 0 && (!ifindex || discovery->link == ifindex) &&
+            gives_usable_prefix(world, discovery, !ifindex))
+            return true;
+    return false;
+}
+
+static uint64_t fingerprint(const struct world *world, uint32_t ifindex)
 {
     const struct config *config = &world->config;
     struct {
-        struct server servers[MAX_SERVERS];
         char name[DOMAIN_SIZE];
         uint64_t links, trust, modes;
     } facts = {0};
     facts.modes = (uint64_t)config->validate << 32 | config->edns0_option;
-    memcpy(facts.servers, servers->at, servers->count * sizeof *servers->at);
     strlcpy(facts.name, config->discovery_name, sizeof facts.name);
     facts.trust = config_trust_fingerprint(config);
     /* A resolver on this host asks through whichever link has a default route. */
@@ -146,27 +166,42 @@ static uint64_t fingerprint(const struct world *world, const struct servers *ser
     return tables_checksum(&facts, sizeof facts);
 }
 
-static void assign_one(struct world *world, uint32_t link)
+/* Puts it at the end of the list, which so comes to have the servers' order. */
+static void assign_server(struct world *world, uint32_t link, const struct server *server)
 {
     struct state *state = &world->state;
+    struct discovery discovery = {.due = world->now, .link = link, .server = *server};
+    const struct discovery *known = state_discovery(state, discovery_key(&discovery));
+    const uint64_t print =
+        fingerprint(world, link ? link : network_interface_of(&world->network, server));
+    if (known) {
+        discovery = *known;
+        REMOVE_IF(each, state->discoveries, discovery_key(each) == discovery_key(&discovery));
+    }
+    if (discovery.fingerprint != print) {
+        discovery.fingerprint = print;
+        due_restart(&discovery, world->now);
+        REMOVE_IF(offer, state->offers, discovery.standby && offer_is_from(offer, &discovery));
+    }
+    struct discovery *slot = APPEND(state->discoveries);
+    if (slot)
+        *slot = discovery;
+}
+
+static void assign_link(struct world *world, uint32_t link)
+{
     struct servers servers;
     resolvers_for_discovery(world, link, &servers);
     const uint32_t ifindex =
         link || servers.count == 0 ? link : network_interface_of(&world->network, &servers.at[0]);
-    const bool configured = world->config.server_count > 0;
-    if (servers.count == 0 || (link && configured) || has_better(world, ifindex) ||
-        (link == 0 && served_by_own_resolvers(world, ifindex))) {
-        REMOVE_IF(discovery, state->discoveries, discovery->link == link);
-        return;
-    }
-    struct discovery *discovery = state_discovery(state, link);
-    if (!discovery && (discovery = APPEND(state->discoveries)))
-        *discovery = (struct discovery){.due = world->now, .link = link};
-    const uint64_t print = fingerprint(world, &servers, ifindex);
-    if (discovery && discovery->fingerprint != print) {
-        discovery->fingerprint = print;
-        due_restart(discovery, world->now);
-    }
+    if (servers.count > 0 &&
+        ((link && world->config.server_count > 0) || has_better(world, ifindex) ||
+         (link == 0 && served_by_own_resolvers(world, ifindex))))
+        servers.count = 0;
+    REMOVE_IF(discovery, world->state.discoveries,
+              discovery->link == link && !has_server(&servers, &discovery->server));
+    FOR_EACH (server, servers)
+        assign_server(world, link, server);
 }
 
 void resolvers_assign(struct world *world)
@@ -180,16 +215,52 @@ void resolvers_assign(struct world *world)
     REMOVE_IF(discovery, state->discoveries,
               discovery->link && !state_link(state, discovery->link));
     FOR_EACH (record, state->links)
-        assign_one(world, record->ifindex);
-    assign_one(world, 0);
+        assign_link(world, record->ifindex);
+    assign_link(world, 0);
+}
 
-    /* The offers of a discovery that has ended stay, to leave no gap, until the others have
-     * answered. */
+/* The one whose prefix comes first, so that a server which is back does not take over again. */
+static const struct discovery *server_in_use(const struct world *world, uint32_t link)
+{
+    const struct state *state = &world->state;
+    const struct discovery *best = NULL;
+    size_t best_place = SIZE_MAX;
+    FOR_EACH (discovery, state->discoveries) {
+        if (discovery->link != link || outcome_is_failure(discovery->outcome) ||
+            !gives_usable_prefix(world, discovery, false))
+            continue;
+        size_t place = 0;
+        while (place < state->choices.count &&
+               !offer_is_from(&state->choices.at[place].offer, discovery))
+            place++;
+        if (place < best_place) {
+            best = discovery;
+            best_place = place;
+        }
+    }
+    return best;
+}
+
+/* The prefix of a server that has gone, or is silent, stays until another has answered. */
+static bool is_superseded(const struct world *world, const struct offer *offer, bool all_answered)
+{
+    const struct discovery *discovery = state_discovery(&world->state, offer->discovery);
+    if (!discovery)
+        return all_answered;
+    return discovery->standby && outcome_is_failure(discovery->outcome) &&
+           offer_reach(world, offer) != REACH_WORKS;
+}
+
+void resolvers_choose(struct world *world)
+{
+    struct state *state = &world->state;
     bool all_answered = state->discoveries.count > 0;
+    FOR_EACH (discovery, state->discoveries) {
+        const struct discovery *in_use = server_in_use(world, discovery->link);
+        discovery->standby = in_use && in_use != discovery;
+    }
     FOR_EACH (discovery, state->discoveries)
-        all_answered &=
-            discovery->outcome == OUTCOME_PREFIXES || discovery->outcome == OUTCOME_NO_DNS64;
+        all_answered &= !state_lacks_answer(state, discovery);
     REMOVE_IF(offer, state->offers,
-              all_answered && offer->source == SOURCE_DNS &&
-                  !state_discovery(state, offer->discovery));
+              offer->source == SOURCE_DNS && is_superseded(world, offer, all_answered));
 }

@@ -3,14 +3,13 @@
 
 #include "helper/policy/world.h"
 
-/* The servers of the discovery for a link, best first. */
+/* The servers of a link, or for 0 those of the host, best first. */
 void resolvers_for_discovery(const struct world *world, uint32_t link, struct servers *servers);
 
-/* The servers to ask about a prefix of this interface. */
+/* The servers to ask about the NAT64 of an interface, with those that have failed last. */
 void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct servers *servers);
 
-/* Whether the discovery for a link has a prefix from this server that still lasts. */
-bool resolver_gave_prefix(const struct state *state, uint32_t link, const struct server *server);
-
-/* Adds and removes discoveries, and restarts those whose circumstances have changed. */
+/* Keeps a discovery for each server that counts, and restarts those whose circumstances change. */
 void resolvers_assign(struct world *world);
+/* While one of a link's servers gives a prefix that has not failed, puts the others on standby. */
+void resolvers_choose(struct world *world);

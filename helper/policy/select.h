@@ -3,6 +3,13 @@
 
 #include "helper/policy/world.h"
 
+/* What the routes and the last check say of it. */
+enum reach offer_reach(const struct world *world, const struct offer *offer);
+/* Whether it has the validation that is required, and has not failed. */
+bool offer_is_usable(const struct world *world, const struct offer *offer);
+/* Whether it has not failed lately either. Only then does it stand in the way of other sources. */
+bool offer_is_steady(const struct world *world, const struct offer *offer);
+
 /* Rewrites the state's choices. */
 void select_prefixes(struct world *world);
 

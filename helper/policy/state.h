@@ -10,9 +10,9 @@
 #define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
 #define STATE_MAX_SIZE (2 * CONFIG_MAX_SIZE)
 #define MAX_OFFERS 256
-#define MAX_DISCOVERIES 32
 #define MAX_LINKS 4096
 #define MAX_RESOLVERS 128
+#define MAX_DISCOVERIES (MAX_RESOLVERS + MAX_SERVERS)
 #define MAX_ADVERTISED_PREFIXES 8 /* For each link. */
 
 enum validation {
@@ -43,7 +43,7 @@ struct offer {
     struct prefix prefix;
     uint32_t source;     /* An enum source. */
     uint32_t ifindex;    /* 0 if it belongs to none. */
-    uint32_t discovery;  /* For SOURCE_DNS, the link of the discovery that learned it. */
+    uint32_t discovery;  /* For SOURCE_DNS, the key of the discovery that learned it. */
     struct in_addr ipv4; /* For SOURCE_DNS, the IPv4 address in the record that showed it. */
     uint32_t validation; /* An enum validation. */
 };
@@ -57,15 +57,18 @@ enum outcome {
     OUTCOME_COUNT,
 };
 
-/* The schedule of DNS discovery with one set of resolvers. */
+/* DNS discovery with one server: its last answer, and its schedule. */
 struct discovery {
     uint64_t due;
     uint64_t finished;
     uint64_t fingerprint; /* Of all that the answer depends on. */
-    uint32_t link;        /* Whose resolvers; 0 for those of the configuration or resolv.conf. */
+    uint32_t link;        /* Whose server; 0 for one of the configuration or resolv.conf. */
     uint32_t outcome;     /* An enum outcome. */
     uint32_t failures;
-    struct server server; /* The last one asked. */
+    struct server server;
+    uint64_t outcome_time;
+    uint32_t error;   /* For OUTCOME_NO_ANSWER, as in struct reply. */
+    uint32_t standby; /* It is not asked, because another server of the link gives a prefix. */
 };
 
 enum choice_status {
@@ -109,10 +112,22 @@ struct resolver {
     struct in6_addr address;
     uint32_t ifindex; /* 0 for one that serves the whole host. */
     uint32_t origin;  /* An enum resolver_origin. */
+    uint32_t port;    /* 0 for the usual one. */
+    uint32_t reserved;
 };
 
 struct resolvers {
     LIST_FIELDS(struct resolver, MAX_RESOLVERS);
+};
+
+/* Why a check had no host to ping. */
+enum check_obstacle {
+    CHECK_NO_OBSTACLE,
+    CHECK_NO_SERVER,
+    CHECK_NO_ADDRESS,
+    CHECK_NO_DNS,
+    CHECK_FORBIDDEN_ADDRESS,
+    CHECK_OBSTACLE_COUNT,
 };
 
 /* The connectivity check of a prefix on an interface. */
@@ -124,6 +139,10 @@ struct check {
     uint32_t reach; /* An enum reach. */
     uint32_t failures;
     struct in_addr server; /* The host that was pinged, or 0. */
+    uint32_t obstacle;     /* An enum check_obstacle. */
+    uint64_t finished, last_worked;
+    uint64_t recovered;  /* When it last worked after it had failed. All three are 0 for never. */
+    uint32_t round_trip; /* In microseconds, if it works. */
     uint32_t reserved;
 };
 
@@ -147,11 +166,19 @@ struct state {
 bool state_decode(struct state *state, const struct bytes *image);
 struct bytes state_encode(const struct state *state);
 
-struct discovery *state_discovery(struct state *state, uint32_t link);
+/* Stands for the link and the server. It is never an interface's index. */
+uint32_t discovery_key(const struct discovery *discovery);
+struct discovery *state_discovery(const struct state *state, uint32_t key);
 struct link_record *state_link(struct state *state, uint32_t ifindex);
-struct check *state_check(struct state *state, const struct offer *offer);
+struct check *state_check(const struct state *state, const struct offer *offer);
 bool check_is_for(const struct check *check, const struct offer *offer);
 bool outcome_is_failure(enum outcome outcome);
+bool offer_is_from(const struct offer *offer, const struct discovery *discovery);
+/*
+ * Whether an answer is still missing. Another server of the link may give it in this one's place,
+ * but its "no" does not speak for a server that has given a prefix.
+ */
+bool state_lacks_answer(const struct state *state, const struct discovery *discovery);
 /* Whether the prefix is known not to work. */
 bool choice_fails(const struct choice *choice);
 /* Whether the offer is an advertised one on a link that has used up its places, as no honest one

@@ -21,6 +21,11 @@
 #define ANNOUNCED_PATH ROOT "/run/pref64-hooks.last"
 /* What a hook has written may outlast a reboot, and so must what it was told. */
 #define REMEMBERED_PATH STATE_FOLDER "/announced"
+/* A file for each hook: a line that identifies it or says FAILED, and what it was last told. */
+#define RECORDS_FOLDER ROOT "/run/pref64-hooks.d"
+#define FAILED "failed"
+/* One process may be woken several times for one refresh. */
+#define RETRY_INTERVAL SECONDS(30)
 #define HOOKS_LOCK_PATH ROOT "/run/pref64-hooks.lock"
 #define HOOK_SECONDS 10
 #define HOOK_PATH "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
@@ -76,19 +81,6 @@ static int is_hook_name(const struct dirent *entry)
                    FNM_EXTMATCH) != 0;
 }
 
-static bool run_hook(const char *name, const char *const *environment)
-{
-    const struct text path = text_format(HOOKS_FOLDER "/%s", name);
-    struct stat file;
-    if (stat(path.s, &file) != 0 || !S_ISREG(file.st_mode) || !(file.st_mode & S_IXUSR))
-        return true;
-    if (file.st_uid == 0 && !(file.st_mode & (S_IWGRP | S_IWOTH)))
-        return run((const char *[]){path.s, NULL}, environment);
-    complain("%s is skipped: root must own it, and nobody else may write it",
-             text_escape(path.s).s);
-    return false;
-}
-
 static struct bytes variable(const char *name, const char *value, size_t length)
 {
     struct bytes assignment = bytes_copy(value, length);
@@ -96,24 +88,83 @@ static struct bytes variable(const char *name, const char *value, size_t length)
     return assignment;
 }
 
-static bool announce(const struct bytes *old, const struct bytes *now)
+static bool tell(const char *path, const char *old, const struct bytes *now)
 {
     struct bytes variables[] = {variable("PREF64_PREFIXES=", now->data, now->size),
                                 variable("PREF64_PREFIX=", now->data, strcspn(now->data, " ")),
-                                variable("PREF64_OLD_PREFIXES=", old->data, old->size)};
-    const char *environment[] = {variables[0].data, variables[1].data, variables[2].data, HOOK_PATH,
-                                 NULL};
-    bool all = flush_nscd();
+                                variable("PREF64_OLD_PREFIXES=", old, strlen(old))};
+    const bool good =
+        run((const char *[]){path, NULL}, (const char *[]){variables[0].data, variables[1].data,
+                                                           variables[2].data, HOOK_PATH, NULL});
+    for (size_t i = 0; i < COUNT(variables); i++)
+        bytes_free(&variables[i]);
+    return good;
+}
+
+struct announcement {
+    const struct bytes *now;
+    const char *old; /* NULL if the prefixes are as they were. */
+    bool retries, only_looks;
+};
+
+/* False if the hook is due and has failed, or with only_looks if it is due. */
+static bool announce_to(const char *name, const struct announcement *news)
+{
+    const struct text path = text_format(HOOKS_FOLDER "/%s", name),
+                      record_path = text_format(RECORDS_FOLDER "/%s", name);
+    struct stat file;
+    struct bytes record;
+    if (stat(path.s, &file) != 0 || !S_ISREG(file.st_mode) || !(file.st_mode & S_IXUSR))
+        return true;
+    const struct text identity =
+        text_format("%ju %jd.%ld", (uintmax_t)file.st_ino, (intmax_t)file.st_ctim.tv_sec,
+                    (long)file.st_ctim.tv_nsec);
+    char *told = file_read(record_path.s, CACHE_MAX_SIZE, &record) == 0 ? record.data : NULL;
+    const char *last = told ? strsep(&told, "\n") : "";
+    const char *old = told ? told : news->old ? news->old : "";
+    const bool due = news->old || (strcmp(last, FAILED) == 0
+                                       ? news->retries
+                                       : strcmp(last, identity.s) != 0 && news->now->size > 0);
+    bool good = !due;
+    if (due && !news->only_looks) {
+        const bool trusted = file.st_uid == 0 && !(file.st_mode & (S_IWGRP | S_IWOTH));
+        if (!trusted)
+            complain("%s is skipped: root must own it, and nobody else may write it",
+                     text_escape(path.s).s);
+        good = trusted && tell(path.s, old, news->now);
+        /* Mending an untrusted one changes its identity. */
+        struct bytes next = bytes_copy("\n", 1);
+        bytes_splice(&next, 0, 0, good || !trusted ? identity.s : FAILED);
+        bytes_append(&next, good ? news->now->data : old);
+        mkdir(RECORDS_FOLDER, 0755);
+        chmod(RECORDS_FOLDER, 0755);
+        file_publish(record_path.s, &next);
+        bytes_free(&next);
+    }
+    bytes_free(&record);
+    return good;
+}
+
+static bool announce(const struct announcement *news)
+{
+    bool all = !news->old || flush_nscd();
     struct dirent **entries = NULL;
     const int count = scandir(HOOKS_FOLDER, &entries, is_hook_name, alphasort);
     for (int i = 0; i < count; i++) {
-        all &= run_hook(entries[i]->d_name, environment);
+        all &= announce_to(entries[i]->d_name, news);
         free(entries[i]);
     }
     free(entries);
-    for (size_t i = 0; i < COUNT(variables); i++)
-        bytes_free(&variables[i]);
     return all;
+}
+
+bool hooks_are_behind(void)
+{
+    struct bytes now = current_prefixes();
+    const bool behind =
+        !announce(&(struct announcement){&now, .retries = true, .only_looks = true});
+    bytes_free(&now);
+    return behind;
 }
 
 static void remember(const struct bytes *prefixes)
@@ -132,6 +183,7 @@ static bool catch_up(bool withdrawn)
     const int lock = file_lock(HOOKS_LOCK_PATH);
     if (lock < 0)
         return false;
+    static uint64_t next_retry;
     bool all = true;
     struct bytes old;
     bool new_boot = file_read(ANNOUNCED_PATH, CACHE_MAX_SIZE, &old) != 0;
@@ -141,10 +193,15 @@ static bool catch_up(bool withdrawn)
     for (bool changed = true; changed; new_boot = false) {
         struct bytes now = withdrawn ? bytes_copy("", 0) : current_prefixes();
         changed = !bytes_equal(&old, &now) || (new_boot && now.size > 0);
-        if (changed) {
-            all = announce(&old, &now);
+        const bool retries = clock_now() >= next_retry;
+        if (changed)
+            all = true;
+        all &= announce(
+            &(struct announcement){&now, changed ? old.data ?: "" : NULL, .retries = retries});
+        if (changed)
             remember(&now);
-        }
+        if (changed || retries)
+            next_retry = clock_now() + RETRY_INTERVAL;
         bytes_free(&old);
         old = now;
     }

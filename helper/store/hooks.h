@@ -13,8 +13,13 @@
 /* The prefixes of a cache, each followed by the separator. */
 struct bytes hooks_list_prefixes(const struct cache *cache, const char *separator);
 
-/* Does both if the cache's prefixes differ from those last announced. Needs root. */
+/*
+ * Does both if the cache's prefixes differ from those last announced. Otherwise it runs the hooks
+ * that are new or have failed. Needs root.
+ */
 bool hooks_run(void);
+/* Whether there is such a hook. Needs no privilege. */
+bool hooks_are_behind(void);
 /* The same as if there were no prefix, for when pref64 is turned off; and to undo that. */
 bool hooks_withdraw(void);
 void hooks_resume(void);

@@ -10,7 +10,7 @@ enum lock_part {
     LOCK_TRANSACTION,
     LOCK_WATCH,
     LOCK_CHECKS,
-    LOCK_DISCOVERY = 16, /* Plus the discovery's link. */
+    LOCK_DISCOVERY = 16, /* Plus the discovery's key. */
 };
 
 /* Complains if it cannot. */

@@ -25,11 +25,11 @@ static struct text news_of(const struct choice *old, const struct choice *choice
         return text_format("Not using %s: %s", name.s, choice_why_unused(choice));
     if (!old || old->offer.source != choice->offer.source)
         return text_format("Using %s%s%s", name.s, choice_fails(choice) ? ": " : "",
-                           choice_fails(choice) ? reach_describe(choice->reach) : "");
+                           choice_fails(choice) ? reach_describe(choice).s : "");
     if (choice_fails(old) != choice_fails(choice))
         return text_format("%s: %s", name.s,
                            choice->reach == REACH_UNKNOWN ? "no longer failing"
-                                                          : reach_describe(choice->reach));
+                                                          : reach_describe(choice).s);
     if (validation != old->offer.validation && validation != VALIDATION_NOT_TRIED)
         return text_format("%s: %s", name.s, validation_describe(validation));
     return (struct text){""};

@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "helper/policy/describe.h"
 #include "helper/store/store.h"
+#include "helper/system/files.h"
 
 static struct choice explain(const struct state *state, const struct cache_prefix *entry)
 {
@@ -12,6 +13,21 @@ static struct choice explain(const struct state *state, const struct cache_prefi
             found = *choice;
     found.offer.expires = entry->expires;
     return found;
+}
+
+static void read_config(struct overview *overview)
+{
+    const struct state *state = &overview->state;
+    struct bytes text;
+    struct fault fault;
+    const bool good = file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) &&
+                      config_parse(&overview->config, &text, &fault);
+    overview->config_fault = good ? (struct text){""} : fault_show(CONFIG_PATH, &fault);
+    overview->config_is_applied =
+        good && state->has_settings && bytes_equal(&text, &state->settings);
+    if (!overview->config_is_applied && (state->has_settings || !good))
+        config_parse(&overview->config, &state->settings, &fault);
+    bytes_free(&text);
 }
 
 const struct overview *overview_read(void)
@@ -25,6 +41,7 @@ const struct overview *overview_read(void)
     if (overview.cache_status != CACHE_OK)
         overview.snapshot.cache = (struct cache){0};
     store_read_state(&overview.state);
+    read_config(&overview);
     overview.in_use.count = cache->prefix_count;
     for (size_t i = 0; i < cache->prefix_count; i++)
         overview.in_use.at[i] = explain(&overview.state, &cache->prefixes[i]);
@@ -34,16 +51,18 @@ const struct overview *overview_read(void)
 /* Empty if all has been done that can be, and there is no NAT64. */
 static struct text obstacle(const struct overview *overview)
 {
-    static struct config config;
-    struct fault fault;
     const struct state *state = &overview->state;
+    if (!state->has_settings && overview->config_fault.s[0])
+        return overview->config_fault;
     if (overview->cache_status != CACHE_OK)
         return text_format(CACHE_PATH " %s; run 'sudo pref64 refresh'",
                            cache_status_describe(overview->cache_status));
-    if (!state->has_settings || !config_parse(&config, &state->settings, &fault))
+    if (!state->has_settings)
         return text_format("no settings have been applied; run 'sudo pref64 refresh'");
-    if (!config.enabled)
-        return text_format(CONFIG_PATH " says enabled = no");
+    if (!overview->config_is_applied && !overview->config_fault.s[0])
+        return text_format(CONFIG_PATH " has changed; run 'sudo pref64 refresh'");
+    if (!overview->config.enabled)
+        return text_format("the settings say enabled = no");
     const struct choice *first = &state->choices.at[0];
     if (state->choices.count > 0 && first->status == CHOICE_IN_USE)
         return text_format("the last prefix has expired; run 'sudo pref64 refresh'");
@@ -51,8 +70,9 @@ static struct text obstacle(const struct overview *overview)
         return text_format("%s is not used: %s", choice_describe(first).s,
                            choice_why_unused(first));
     FOR_EACH (discovery, state->discoveries)
-        if (discovery->outcome != OUTCOME_NO_DNS64)
-            return text_format("discovery has no answer yet; run 'sudo pref64 refresh --force'");
+        if (state_lacks_answer(state, discovery))
+            return text_format("%s; run 'sudo pref64 refresh --force'",
+                               discovery_describe(discovery).s);
     return (struct text){""};
 }
 
@@ -64,5 +84,5 @@ bool overview_has_no_nat64(const struct overview *overview)
 struct text overview_why_none(const struct overview *overview)
 {
     const struct text found = obstacle(overview);
-    return found.s[0] ? found : text_format("this network has no NAT64 that pref64 can discover");
+    return found.s[0] ? found : text_format("no NAT64 was found by the sources in use");
 }

@@ -9,6 +9,9 @@ struct overview {
     enum cache_status cache_status;
     struct snapshot snapshot; /* An empty cache unless cache_status is CACHE_OK. */
     struct state state;
+    struct config config;     /* The settings in use, or those of the file if there are none yet. */
+    struct text config_fault; /* What is wrong with the file, or empty. */
+    bool config_is_applied;
     /* The cache's prefixes. One that the state does not know has the source SOURCE_COUNT. */
     LIST(struct choice, MAX_PREFIXES) in_use;
 };

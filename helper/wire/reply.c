@@ -138,14 +138,16 @@ void reply_parse(struct reply *reply, const uint8_t *bytes, size_t size, int typ
     ns_msg message;
     ns_rr question;
     char name[NS_MAXDNAME];
-    *reply = (struct reply){.kind = REPLY_NONE, .ttl = INT32_MAX};
+    *reply = (struct reply){.kind = REPLY_NONE, .error = REPLY_UNUSABLE, .ttl = INT32_MAX};
     if (size > NS_MAXMSG || ns_initparse(bytes, (int)size, &message) != 0 ||
         !ns_msg_getflag(message, ns_f_qr) || ns_msg_getflag(message, ns_f_tc) ||
         ns_msg_count(message, ns_s_qd) != 1 || ns_parserr(&message, ns_s_qd, 0, &question) != 0)
         return;
     const int rcode = ns_msg_getflag(message, ns_f_rcode);
-    if (rcode != ns_r_noerror && rcode != ns_r_nxdomain)
+    if (rcode != ns_r_noerror && rcode != ns_r_nxdomain) {
+        reply->error = (uint32_t)rcode;
         return;
+    }
     strlcpy(name, ns_rr_name(question), sizeof name);
 
     if (edns0_option)

@@ -13,9 +13,14 @@ enum reply_kind {
     REPLY_RECORDS,
 };
 
+/* The two errors that are no response code. */
+#define REPLY_SILENCE 0
+#define REPLY_UNUSABLE 0x10000
+
 struct reply {
     enum reply_kind kind;
-    uint32_t ttl; /* The least along the chain; for a negative reply, by RFC 2308 section 5. */
+    uint32_t error; /* For REPLY_NONE: a response code, or one of the above. */
+    uint32_t ttl;   /* The least along the chain; for a negative reply, by RFC 2308 section 5. */
     size_t count;
     struct in6_addr addresses[MAX_RECORDS]; /* AAAA records, or A records mapped. */
     LIST(struct text, 8) names;             /* PTR records. */

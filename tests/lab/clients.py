@@ -64,6 +64,13 @@ func main() {
 }
 
 
+def build_go(client):
+    for name, source in SOURCES.items():
+        (client.scratch / name).write_text(source)
+    client.sh("go build fetch.go && CGO_ENABLED=0 go build -o fetch-static fetch.go",
+              env={"GOCACHE": BUILD / "go"}, timeout=300)
+
+
 def prepare(net):
     """Starts all that the clients talk to, and builds those that need it."""
     client, server = net.client, net.server
@@ -71,11 +78,8 @@ def prepare(net):
     net.start_bind()
     net.start_web()
     net.start_echo()
-    for name, source in SOURCES.items():
-        (client.scratch / name).write_text(source)
-    client.sh("""javac Fetch.java && ssh-keygen -qt ed25519 -N '' -f key
-                 go build fetch.go && CGO_ENABLED=0 go build -o fetch-static fetch.go""",
-              env={"GOCACHE": BUILD / "go"}, timeout=300)
+    build_go(client)
+    client.sh("javac Fetch.java && ssh-keygen -qt ed25519 -N '' -f key", timeout=300)
     server.sh("""git init -qb Hello work
                   git -C work -c user.name=lab -c user.email= commit -qm lab --allow-empty
                   git clone -q --bare work repository && git -C repository update-server-info

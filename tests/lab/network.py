@@ -238,13 +238,13 @@ class Network:
         new, self.asked = found[self.asked:], len(found)
         return [(name, kind, "tcp" if "T" in flags else "udp") for name, kind, flags in new]
 
-    def start_unbound(self, address, settings, host=None):
+    def start_unbound(self, address, settings, host=None, port=53):
         """A resolver in front of the plain BIND."""
         host = host or self.router
         config = host.scratch / f"unbound-{address}.conf"
         config.write_text(f"""
             server:
-                interface: {address}
+                interface: {address}@{port}
                 access-control: ::/0 allow
                 username: ""
                 chroot: ""
@@ -257,7 +257,7 @@ class Network:
                 name: "."
                 forward-addr: {PLAIN}""")
         process = host.start(SERVERS / "usr/sbin/unbound", "-d", "-c", config)
-        host.wait_for_port(address, 53)
+        host.wait_for_port(address, port)
         return process
 
     def start_nginx(self, host, server):

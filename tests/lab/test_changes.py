@@ -1,5 +1,6 @@
 """Interfaces, moves, and whose resolver is asked."""
 
+import re
 import time
 
 import pytest
@@ -111,7 +112,7 @@ def test_a_helper_takes_over_the_query_of_one_that_is_killed(net, client):
     wait_for(server.discoveries)
     second = client.start("pref64", "refresh")
     lock = client.path("/run/pref64/lock").stat().st_ino
-    wait_for(lambda: any("->" in line and line.endswith(f":{lock} 16 16")
+    wait_for(lambda: any("->" in line and re.search(rf":{lock} \d{{9}}", line)
                          for line in client.run("cat", "/proc/locks").stdout.splitlines()))
     server.script = good
     first.kill()

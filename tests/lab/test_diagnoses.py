@@ -50,6 +50,7 @@ CASES = {
     "native IPv4": Case(NAME, IPV4 + "1;" + settings("")),
     "native IPv4 and pref64 off": Case(WEB, IPV4 + "1; pref64 disable"),
     "IPv4 alone": Case(WEB, IPV4 + "1; ip -6 addr flush dev eth0"),
+    "a deprecated address": Case(WEB, "ip addr change 2001:db8:1::2/64 dev eth0 preferred_lft 0"),
     "the second prefix is dead": Case(WEB, settings(f"prefix = {PREFIX} {DEAD}")),
 
     "the link is down": Case(WEB, FIXED + "ip link set eth0 down", "eth0 is down", after=ADDRESS),
@@ -123,6 +124,26 @@ CASES = {
                           "no PTR record names"),
     "no trust anchor": Case(WEB, settings(f"server = {DNS64}", "validate = require",
                                           "trust-anchor = /etc"), "cannot use the trust-anchor"),
+    "a wrong prefix beside a DNS64": Case(WEB, resolvers(DNS64) + settings(f"prefix = {DEAD}"),
+                                          f"{PREFIX}, which {DNS64} offers, works"),
+    "a blocklist": Case("ads.test", "", "as a blocklist does", elsewhere=True),
+    "/etc/hosts overrides it": Case(NAME, f"echo 203.0.113.9 {NAME} >>/etc/hosts",
+                                    "line 3 of /etc/hosts",
+                                    prose=("delete line 3", "sed -i 3d /etc/hosts")),
+    "/etc/hosts leads to this host": Case(NAME, f"echo 127.0.0.1 {NAME} >>/etc/hosts",
+                                          "overrides DNS",
+                                          prose=("delete line 3", "sed -i 3d /etc/hosts")),
+    "no dns on the hosts line": Case(NAME, "sed -i s/dns// /etc/nsswitch.conf", "neither dns nor",
+                                     prose=("add dns", "sed -i '$s/$/ dns/' /etc/nsswitch.conf")),
+    "no-aaaa": Case("v6.test", "echo options no-aaaa >>/etc/resolv.conf", "no-aaaa",
+                    prose=("take no-aaaa out", resolvers(PLAIN))),
+    "a full /run": Case(NAME, "mount -t tmpfs -o size=4k,mode=755 run /run/pref64;"
+                        "head -c4096 /dev/zero >/run/pref64/junk; ! pref64 refresh", "is full",
+                        prose=("make room", "mount -o remount,size=1m /run/pref64; pref64 refresh")),
+    "a read-only /run": Case(NAME, "rm -r /run/pref64; mount -o remount,ro /run", "is read-only",
+                             prose=("for writing", "mount -o remount,rw /run; pref64 refresh")),
+    "a literal with the resolver shim alone": Case(WEB, "pref64 enable --sockets=none",
+                                                   "need the shim"),
     "no such name": Case("missing.test", "", "does not resolve", elsewhere=True),
 }
 
@@ -147,7 +168,7 @@ def test_the_doctor_agrees_with_curl_and_its_fix_works(net, bind, client, case):
         return client.run(*USER, "curl", "-qsm", seconds, case.target, status=None).stdout == PAGE
     net.start_nat64()
     net.start_web()
-    if case.target == "private.test":
+    if case.target in ("private.test", "v6.test"):
         net.start_web(net.router, "::1")
     net.router.ip("addr add 172.16.0.1/24 dev lan1")
     ScriptedDns(net, lambda query: reply(query, "2001:db8::1"), "2001:db8:1::153")

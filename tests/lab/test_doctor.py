@@ -3,8 +3,10 @@
 import json
 
 import pytest
-from network import DNS64, PREFIX, ROUTER, SCRIPTED, WEB, WEB6
-from test_diagnoses import firewall
+from host import wait_for
+from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB, WEB6, ZONE
+from scripted_dns import ScriptedDns, good
+from test_diagnoses import DEAD, USER, apply, firewall
 
 
 def doctor(client, *target, status):
@@ -27,7 +29,7 @@ def test_a_healthy_host_has_a_line_for_each_link(healthy, client):
     assert list(dict.fromkeys(topics)) == [
         "link", "address", "route", "router", "resolver", "configuration", "cache", "source set",
         "source ra", "source dns", "prefix", "hosts line", "module", "shim", "units", "nscd",
-        "target", "traffic"]
+        "name", "target", "traffic"]
     findings = json.loads(doctor(client, "--json", "www.test", status=0))["findings"]
     assert [finding["topic"] for finding in findings] == topics
     assert WEB6 in report and "\x1b" not in report
@@ -89,6 +91,8 @@ def test_an_ordinary_user_learns_that_the_nat64_is_down(net, healthy, client):
 
 
 @pytest.mark.parametrize("target, status", [(f"{WEB}:9", 0), (f"[{ROUTER}]:9", 0), (ROUTER, 0),
+                                            ("tcp://www.test:9/x", 0), (f"git@{WEB}:a/b.git", 0),
+                                            ("https://me:secret@www.test/x?y", 0), ("http://", 2),
                                             (f"{WEB}:0", 2), (f"{WEB}:http", 2), (":80", 2)])
 def test_a_target_may_have_a_port_and_a_refusal_shows_that_the_path_works(healthy, client, target,
                                                                           status):
@@ -113,3 +117,95 @@ def test_a_dead_default_route_is_named(net, healthy, client, gateway, targets):
     for target in targets:
         failure = failures(doctor(client, *target, status=1))[0]
         assert f"default via {gateway} dev eth0" in failure and "synthesize = always" in failure
+
+
+def first_fault(client, *target, wrapper=(), **environment):
+    result = client.run(*wrapper, "pref64", "doctor", "--json", *target, status=1, env=environment)
+    return next(finding for finding in json.loads(result.stdout)["findings"]
+                if finding["grade"] == "fault")
+
+
+def test_it_says_where_the_answer_came_from(healthy, client):
+    assert f"www.test comes from DNS, at {PLAIN}" in doctor(client, "www.test", status=0)
+    assert "localhost comes from line 1 of /etc/hosts" in doctor(client, "localhost", status=0)
+
+
+@pytest.mark.parametrize("name, settings, cause", [
+    ("www.test", f"prefix = {DEAD} {PREFIX}", f"the first prefix, {DEAD}, is dead"),
+    ("broken.test", f"prefix = {PREFIX}", "the first address of broken.test hangs")])
+def test_a_first_address_that_hangs_is_a_fault(net, client, name, settings, cause):
+    net.start_bind(zone=ZONE + f"broken.test. A {WEB}\nbroken.test. AAAA 2001:db8:dead::1\n")
+    net.start_nat64()
+    net.router.ip(f"route add blackhole {DEAD}")
+    client.switch_on(settings, sockets="clat")
+    fault = first_fault(client, name)
+    assert cause in fault["text"]
+    apply(client, fault["fix"])
+    doctor(client, name, status=0)
+
+
+@pytest.mark.parametrize("target", [[], ["www.test"]])
+def test_a_renumbered_network_is_told_from_a_dead_nat64(net, bind, client, target):
+    net.start_nat64()
+    server = ScriptedDns(net, lambda query: good(query, prefixes=[DEAD]))
+    client.switch_on(f"server = {SCRIPTED}", f"check-server = {WEB}")
+    server.script = good
+    fault = first_fault(client, *target)
+    assert f"{PREFIX}, which {SCRIPTED} offers, works" in fault["text"]
+    apply(client, fault["fix"])
+    doctor(client, *target, status=0)
+
+
+@pytest.mark.parametrize("address", ["2001:db8:1::2/64 dev eth0 preferred_lft 0",
+                                     "2001:db8:1::2 dev lo", "2001:db8:1::2 peer fe80::1 dev eth0"])
+def test_any_global_address_will_do(net, healthy, client, address):
+    own = client.sh("ip -br -6 addr show eth0 scope link").stdout.split()[2].split("/")[0]
+    net.router.ip(f"route add 2001:db8:1::2 via {own} dev lan1")
+    client.ip("addr del 2001:db8:1::2/64 dev eth0", f"addr add {address}",
+              "route replace default via fe80::1 dev eth0")
+    client.pref64("refresh")
+    assert "has a global IPv6 address" in doctor(client, status=0)
+
+
+@pytest.mark.parametrize("target, wrapper, direction", [
+    *((url, USER, direction) for url in ("http://www.test/large", "https://www.test/")
+      for direction in ("iifname", "oifname")), ("www.test:7", [], "iifname")])
+def test_a_path_mtu_black_hole_is_named(net, healthy, client, target, wrapper, direction):
+    folder = net.server.scratch
+    net.server.sh("head -c9999 /dev/zero >large; openssl req -x509 -nodes -subj /CN=www.test "
+                  "-config /dev/null -keyout key -out one; cat one one one one >chain")
+    net.start_nginx(net.server, f"listen 7; listen 80; listen 443 ssl; root {folder}; "
+                                f"ssl_certificate {folder}/chain;"
+                                f"ssl_certificate_key {folder}/key;")
+    net.server.wait_for_port(WEB, 443)
+    client.run(*wrapper, "pref64", "doctor", target)
+    net.router.sh(firewall("forward", f"{direction} lan1 meta length > 1300 drop"))
+    client.sh("ethtool -K eth0 tso off gso off")
+    fault = first_fault(client, target, wrapper=wrapper)
+    assert "black hole" in fault["text"]
+    apply(client, fault["fix"])
+    client.run(*wrapper, "pref64", "doctor", target)
+
+
+def test_a_dead_proxy_is_named_where_it_applies_and_its_password_is_not(net, healthy, client):
+    net.start_web()
+    dead = {"http_proxy": f"http://me:secret@[{ROUTER}]:3128/"}
+    fault = first_fault(client, "http://www.test/", **dead)
+    assert "'unset http_proxy'" in fault["fix"] and "secret" not in fault["text"]
+    client.pref64("doctor", "https://www.test/", env=dead)
+    client.pref64("doctor", "http://www.test/", env=dead | {"no_proxy": "localhost,.test"})
+    client.pref64("doctor", "http://www.test/", env={"http_proxy": f"{WEB}:80"})
+
+
+def test_a_stale_nscd_is_named(net, healthy, client):
+    net.start_web()
+    client.write("/etc/nscd.conf", "enable-cache hosts yes\npositive-time-to-live hosts 3600\n"
+                                   "check-files hosts no\nshared hosts yes\npersistent hosts no\n")
+    client.sh("mkdir -p /run/nscd /var/cache/nscd; echo 2001:db8:dead::1 www.test >>/etc/hosts")
+    client.start("nscd", "--foreground")
+    wait_for(lambda: client.run("nscd", "-g", status=None).returncode == 0)
+    client.sh("getent ahosts www.test; sed -i /www/d /etc/hosts")
+    fault = first_fault(client, "http://www.test/")
+    assert "nscd gives a stale answer" in fault["text"]
+    apply(client, fault["fix"])
+    assert client.run("curl", "-s", "www.test").stdout == PAGE

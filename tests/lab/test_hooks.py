@@ -7,7 +7,8 @@ import dns.query
 import pytest
 from advertiser import pref64
 from host import SERVERS, wait_for
-from network import DNS64, PLAIN, PREFIX, S, V
+from network import DNS64, PLAIN, PREFIX, SCRIPTED, S, V
+from scripted_dns import ScriptedDns, good
 
 HOOKS = "/etc/pref64/hooks.d"
 OTHER = "2001:db8:65::/96"
@@ -125,3 +126,42 @@ def test_nscd_is_flushed_and_serves_synthesized_answers(net, bind, client):
     client.pref64("refresh")
     assert client.addresses("v4.test") == [S, V]
     assert len(client.addresses("many.test")) == 200
+
+
+@pytest.mark.parametrize("helper", ["refresh", "watch"])
+def test_a_new_or_edited_hook_runs_at_the_next_refresh(net, client, helper):
+    def told():
+        return client.path("/run/log").exists() and client.read("/run/log").splitlines()
+    ScriptedDns(net, lambda query: good(query, ttl=0))
+    client.switch_on(f"server = {SCRIPTED}")
+    if helper == "watch":
+        client.watch()
+    for count, old in enumerate(["", PREFIX], 1):
+        client.write(f"{HOOKS}/a", RECORD, 0o755)
+        if helper == "refresh":
+            client.sh("pref64 refresh; pref64 refresh")
+        wait_for(lambda: len(told() or []) == count)
+        assert told()[-1] == f"{HOOKS}/a|0|{PREFIX}|{PREFIX}|{old}"
+
+
+def test_a_failed_hook_runs_once_at_each_refresh_until_it_succeeds(client):
+    client.write(f"{HOOKS}/a", RECORD + "test $(grep -c /a /run/log) = 3\n", 0o755)
+    client.write(f"{HOOKS}/b", RECORD, 0o755)
+    client.configure(f"prefix = {PREFIX}")
+    runs = []
+    for _ in range(4):
+        client.pref64("refresh")
+        runs.append("".join(line.split("|")[0][-1] for line in client.read("/run/log").split()))
+    assert runs == ["ab", "aba", "abaa", "abaa"]
+
+
+def test_without_root_the_path_unit_is_triggered_for_a_new_hook_alone(client):
+    def triggers():
+        trace = client.run("strace", "-eopenat", "-u_pref64", "pref64", "refresh").stderr
+        return trace.count('"/run/pref64/prefixes", O_WRONLY')
+    client.sh("useradd -r _pref64")
+    client.switch_on()
+    client.write(f"{HOOKS}/a", RECORD, 0o755)
+    assert triggers() == 1
+    client.sh("umask 077; pref64 hooks")
+    assert triggers() == 0 and client.path("/run/log").exists()

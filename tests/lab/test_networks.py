@@ -5,7 +5,7 @@ import time
 import pytest
 from advertiser import NO_DEFAULT_ROUTER, pref64, rdnss
 from host import wait_for
-from network import DNS64, PLAIN, PREFIX, ROUTER, SCRIPTED
+from network import DNS64, PLAIN, PREFIX, ROUTER, SCRIPTED, UNBOUND_DNS64
 from scripted_dns import ScriptedDns, good
 from test_adverts import process_status
 from test_changes import start_resolved
@@ -138,3 +138,32 @@ def test_watch_follows_a_busy_host_to_the_end(bind, client, crowded, router):
               "ip -6 route del default")
     wait_for(lambda: client.status()["prefixes"][0]["reachable"] is False)
     assert watch.poll() is None
+
+
+def test_a_link_local_resolver_counts_once_its_interface_appears(net, client):
+    client.resolver("fe80::1%usb0")
+    watch = client.watch()
+    wait_for(lambda: "no answer" in watch.log.read_text())
+    net.attach("usb0", 2)
+    ScriptedDns(net, good, "fe80::1", interface="lan2")
+    client.ip("route replace default via 2001:db8:2::1")
+    client.wait_for_prefixes(PREFIX)
+
+
+def test_resolveds_server_is_asked_at_its_port(net, bind, client):
+    net.start_unbound(UNBOUND_DNS64, f'module-config: "dns64 iterator"\n'
+                                     f'dns64-prefix: {PREFIX}', port=5353)
+    start_resolved(client)
+    client.run("resolvectl", "dns", "eth0", f"[{UNBOUND_DNS64}]:5353")
+    client.pref64("refresh")
+    assert client.prefixes() == [PREFIX]
+
+
+@pytest.mark.parametrize("settings", ["check-server = www.test", ""])
+def test_under_dns_over_tls_only_the_discovery_name_goes_out_in_clear_text(net, bind, client,
+                                                                           settings):
+    start_resolved(client)
+    client.sh(f"resolvectl dnsovertls eth0 yes; resolvectl dns eth0 {DNS64}")
+    client.switch_on(settings)
+    assert client.prefixes() == [PREFIX]
+    assert {name for name, _, _ in net.questions()} == {"ipv4only.arpa"}

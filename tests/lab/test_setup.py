@@ -62,7 +62,7 @@ def test_wait_returns_with_the_prefix_in_use(net, client, router, source):
     ("", "none was found"),
     ("echo 'nameserver ::1' >/etc/resolv.conf", "none was found"),
     ("ip -6 route del default; echo >/etc/resolv.conf", "none was found"),
-    (f"echo 'nameserver {DNS64}' >/etc/resolv.conf; echo enabled=no >/etc/pref64.conf", "none was"),
+    (f"echo 'nameserver {DNS64}' >/etc/resolv.conf; echo enabled=no >/etc/pref64.conf", "enabled = no"),
 ])
 def test_wait_does_not_sit_out_its_time_where_no_prefix_will_come(bind, client, change, reason):
     client.sh(change)

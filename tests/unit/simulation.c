@@ -10,6 +10,7 @@
 #define IFINDEX 2
 #define ROUND_TRIP 20
 #define DNS_TIMEOUT SECONDS(2)
+#define CHECK_TIMEOUT SECONDS(6)
 /* As in pref64.timer and pref64.service. */
 #define TICK SECONDS(60)
 #define LINGER SECONDS(70)
@@ -22,7 +23,9 @@ static struct simulation {
     struct history history;
     struct text in_use;
     bool running, first;
-    uint64_t now, next_advert, next_answer, next_tick;
+    uint64_t now, next_advert, next_tick;
+    struct checks checking;
+    uint64_t checks_end;
 } all;
 
 static struct world *const world = &all.world;
@@ -36,33 +39,88 @@ static void look_up_routes(void)
             (struct prefix_route){offer->prefix, true, .ifindex = IFINDEX};
 }
 
-static void learn_answer(const struct task *task)
+static const char *answer_of(const struct discovery *discovery, bool *silent)
 {
     const struct site *site = &all.site;
-    struct discovery *discovery = discovery_of_task(&world->state, task);
-    struct finding finding = {.outcome = site->dns_is_down ? OUTCOME_NO_ANSWER : OUTCOME_NO_DNS64,
-                              .ttl = site->ttl};
-    if (site->dns64 && !site->dns_is_down) {
-        finding.outcome = OUTCOME_PREFIXES;
-        finding.offers.at[finding.offers.count++] =
-            (struct offer){.prefix = prefix(site->dns64), .ifindex = IFINDEX};
-    }
+    const size_t number = discovery->server.address.s6_addr[15] - 1U;
+    const bool is_public = number < COUNT(site->servers);
+    *silent = is_public ? !site->servers[number] : site->dns_is_down;
+    return *silent ? NULL : is_public ? site->servers[number] : site->dns64;
+}
+
+static uint64_t end_of(const struct task *task)
+{
+    const struct discovery *discovery = discovery_of_task(&world->state, task);
+    bool silent = false;
     if (discovery)
-        learn_finding(world, discovery, &finding);
-    due_end_task(&all.run, task);
-    all.next_answer = NEVER;
+        answer_of(discovery, &silent);
+    return task->kind == TASK_CHECKS ? all.checks_end
+                                     : task->started + (silent ? DNS_TIMEOUT : ROUND_TRIP);
+}
+
+static uint64_t next_result(void)
+{
+    uint64_t next = NEVER;
+    FOR_EACH (task, all.run.under_way)
+        next = MIN(next, end_of(task));
+    return next;
+}
+
+static void learn_answer(struct discovery *discovery)
+{
+    bool silent;
+    const char *prefixes = answer_of(discovery, &silent);
+    struct finding finding = {.outcome = silent     ? OUTCOME_NO_ANSWER
+                                         : prefixes ? OUTCOME_PREFIXES
+                                                    : OUTCOME_NO_DNS64,
+                              .ttl = all.site.ttl};
+    struct text words = text_format("%s", prefixes ? prefixes : "");
+    for (char *rest = words.s, *word; prefixes && (word = strsep(&rest, " "));)
+        finding.offers.at[finding.offers.count++ ^ (all.site.rotates & ~all.history.queries)] =
+            (struct offer){.prefix = prefix(word), .ifindex = IFINDEX};
+    learn_finding(world, discovery, &finding);
+}
+
+static bool has_ended(const struct task *task)
+{
+    struct discovery *discovery = discovery_of_task(&world->state, task);
+    if (end_of(task) > all.now)
+        return false;
+    if (task->kind == TASK_CHECKS)
+        learn_checks(world, &all.checking);
+    else if (discovery)
+        learn_answer(discovery);
+    return true;
+}
+
+static bool is_stale(const struct task *task)
+{
+    const struct discovery *discovery = discovery_of_task(&world->state, task);
+    return task->kind == TASK_DISCOVERY && (!discovery || discovery->standby);
+}
+
+static void begin_checks(void)
+{
+    all.checking = world->state.checks;
+    all.checks_end = all.now + ROUND_TRIP;
+    REMOVE_IF(check, all.checking, check->due > all.now);
+    FOR_EACH (check, all.checking) {
+        const bool dead = all.site.dead && strstr(all.site.dead, show_prefix(&check->prefix).s);
+        check->reach = dead ? REACH_FAILS : REACH_WORKS;
+        all.checks_end = dead ? all.now + CHECK_TIMEOUT : all.checks_end;
+    }
 }
 
 static void transact(void)
 {
     struct fault fault;
+    struct text settings = text_format("%s", all.site.settings ? all.site.settings : "");
     world->now = all.now;
     look_up_routes();
     world_advance(world);
-    if (all.next_answer <= all.now)
-        learn_answer(&all.run.under_way.at[0]);
+    REMOVE_IF(task, all.run.under_way, has_ended(task));
     if (all.run.config_due <= all.now)
-        assert_true(learn_settings(world, &(struct bytes){(char[]){""}, 0}, &fault));
+        assert_true(learn_settings(world, &(struct bytes){settings.s, strlen(settings.s)}, &fault));
     all.run.config_due = NEVER;
     if (all.first)
         due_at_start(&all.run, world);
@@ -74,10 +132,13 @@ static void transact(void)
     }
     look_up_routes();
     world_decide(world);
+    REMOVE_IF(task, all.run.under_way, is_stale(task));
     for (const struct task *task; (task = due_take_task(&all.run, world));) {
-        assert_int_equal(task->kind, TASK_DISCOVERY);
-        all.history.queries++;
-        all.next_answer = all.now + (all.site.dns_is_down ? DNS_TIMEOUT : ROUND_TRIP);
+        assert_int_not_equal(task->kind, TASK_MANAGERS);
+        if (task->kind == TASK_CHECKS)
+            begin_checks();
+        else
+            all.history.queries++;
     }
     due_after_transaction(&all.run, true, 0, all.now);
     all.history.transactions++;
@@ -106,6 +167,7 @@ static void start_helper(enum helper helper)
     all.run = (struct run){
         .mode = {.watch = helper == BY_WATCH, .linger = helper == BY_TIMER ? LINGER : 0},
         .has_router_socket = true,
+        .has_echo_socket = all.site.settings != NULL,
         .has_news = true,
         .started = all.now};
     all.running = all.first = true;
@@ -154,7 +216,7 @@ static void boot(enum helper helper, const struct site *site)
     learn_stored_settings(world);
     world->watched = helper == BY_WATCH;
     all.now = all.next_tick = BOOT;
-    all.next_advert = all.next_answer = NEVER;
+    all.next_advert = NEVER;
     all.site = *site;
     all.in_use = (struct text){"-"};
 }
@@ -170,13 +232,13 @@ struct history simulate(enum helper helper, const struct site *first, const stru
             start_helper(helper);
         if (all.next_advert <= all.now)
             advertise();
-        all.run.has_news |= all.next_answer <= all.now;
+        all.run.has_news |= next_result() <= all.now;
         if (all.running && due_next(&all.run, world) <= all.now)
             transact();
 
         uint64_t next = note_prefix();
         next = MIN(next, MIN(all.next_tick, all.next_advert));
-        next = MIN(next, all.next_answer > all.now ? all.next_answer : NEVER);
+        next = MIN(next, next_result() > all.now ? next_result() : NEVER);
         next = MIN(next, events->at ? BOOT + SECONDS(events->at) : NEVER);
         next = MIN(next, all.running ? due_next(&all.run, world) : NEVER);
         all.now = MAX(next, all.now + 1);

@@ -13,6 +13,10 @@ struct site {
     const char *dns64; /* The prefix that its resolver gives; NULL without DNS64. */
     uint32_t ttl;
     bool dns_is_down;
+    /* The host's settings, and the prefixes that 2001:db8::1, ::2 and ::3 give. NULL is silence. */
+    const char *settings, *servers[3];
+    const char *dead; /* The prefixes whose NAT64 does not answer a check. */
+    bool rotates;     /* A server with two prefixes changes their order in each answer. */
 };
 
 struct event {

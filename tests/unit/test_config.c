@@ -101,6 +101,24 @@ static void servers_keep_their_port_and_scope(void **state)
     }
 }
 
+static void servers_may_have_names_as_in_resolved_conf(void **state)
+{
+    static const struct {
+        const char *text;
+        size_t count;
+    } rows[] = {{"server = 2001:db8::1#dns.example 2001:db8::2#dns.example", 2},
+                {"server = 2001:db8::1#a, 2001:db8::2 # or 2001:db8::3", 2},
+                {"server = \"2001:db8::1#a 2001:db8::2#b\"", 2},
+                {"server = 2001:db8::1#the one in the cellar", 1},
+                {"server = 2001:db8::1 #2001:db8::2", 1}};
+    for (size_t i = 0; i < COUNT(rows); i++) {
+        struct bytes text = bytes_of(rows[i].text);
+        assert_true(config_parse(&config, &text, &(struct fault){0}));
+        assert_int_equal(config.server_count, rows[i].count);
+        bytes_free(&text);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -108,6 +126,7 @@ int main(void)
         cmocka_unit_test(a_fault_names_its_line_and_cause),
         cmocka_unit_test(each_list_takes_its_limit_and_refuses_one_more),
         cmocka_unit_test(servers_keep_their_port_and_scope),
+        cmocka_unit_test(servers_may_have_names_as_in_resolved_conf),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

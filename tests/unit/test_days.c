@@ -206,6 +206,88 @@ static void a_new_network_ends_the_old_prefix(void **state)
     play(days, COUNT(days));
 }
 
+#define C "2001:db8:c::/96"
+#define CHECKED "check-server = 192.0.2.1\n"
+#define THREE_SERVERS CHECKED "server = 2001:db8::1 2001:db8::2 2001:db8::3"
+#define PUBLIC(first, second, third, dead_ones)                                                    \
+    {                                                                                              \
+        .interval = 200, .ttl = 3600, .settings = THREE_SERVERS,                                   \
+        .servers = {first, second, third}, .dead = (dead_ones)                                     \
+    }
+#define STRAY(announced, dead_ones)                                                                \
+    {                                                                                              \
+        .advertised = (announced), .lifetime = 600, .interval = 200, .ttl = 3600,                  \
+        .settings = THREE_SERVERS, .servers = {A}, .dead = (dead_ones)                             \
+    }
+#define ROTATING(dead_ones)                                                                        \
+    {                                                                                              \
+        .interval = 200, .ttl = 300, .settings = THREE_SERVERS, .servers = {A " " B},              \
+        .dead = (dead_ones), .rotates = true                                                       \
+    }
+
+/* A check comes 30 s after the last, and takes 6 s to fail. A server's hourly answer takes 49
+ * queries.
+ */
+static void traffic_uses_a_prefix_that_works_and_does_not_flap(void **state)
+{
+    static const struct day days[] = {
+        {"all work", BY_WATCH, PUBLIC(A, B, C, ""), {{0}}, "0:" A, 49, 1},
+        {"the first is silent", BY_WATCH, PUBLIC(NULL, B, C, ""), {{0}}, "0:" B, 50, 1},
+        {"the first is dead", BY_WATCH, PUBLIC(A, B, C, A), {{0}}, "0:" A " 6:" B, 50, 1},
+        {"all are dead",
+         BY_WATCH,
+         PUBLIC(A, B, C, A B C),
+         {{0}},
+         "0:" A " 6:" B " 12:" A " 12:" C " 18:" A,
+         147,
+         1},
+        {"one dies and comes back, watch",
+         BY_WATCH,
+         PUBLIC(A, B, C, ""),
+         {{NOON, .site = PUBLIC(A, B, C, A)}, {NOON + 600, .site = PUBLIC(A, B, C, "")}},
+         "0:" A " 43234:" B,
+         50,
+         1},
+        {"one dies and comes back, timer",
+         BY_TIMER,
+         PUBLIC(A, B, C, ""),
+         {{NOON, .site = PUBLIC(A, B, C, A)}, {NOON + 600, .site = PUBLIC(A, B, C, "")}},
+         "0:" A " 43206:" B,
+         50,
+         1},
+        {"one dies as the dead one recovers",
+         BY_TIMER,
+         PUBLIC(NULL, B, C, B),
+         {{600, .site = PUBLIC(NULL, B, C, C)}},
+         "0:" B " 7:" C " 667:" B,
+         52,
+         1},
+        {"the check-server is down for an hour",
+         BY_WATCH,
+         PUBLIC(A, B, NULL, A),
+         {{600, .site = PUBLIC(A, B, NULL, A B)}, {4200, .site = PUBLIC(A, B, NULL, A)}},
+         "0:" A " 6:" B,
+         78,
+         1},
+        {"two that rotate", BY_WATCH, ROTATING(""), {{0}}, "0:" A, 596, 1},
+        {"a stray advertisement",
+         BY_WATCH,
+         STRAY(NULL, B),
+         {{NOON, .site = STRAY(B, B)}},
+         "0:" A,
+         50,
+         1},
+        {"the network's own NAT64 is away",
+         BY_WATCH,
+         STRAY(B, ""),
+         {{NOON, .site = STRAY(B, B)}, {NOON + 600, .site = STRAY(B, "")}},
+         "0:" B " 43234:" A " 47449:" B,
+         3,
+         1},
+    };
+    play(days, COUNT(days));
+}
+
 static void watch_wakes_only_when_something_is_due(void **state)
 {
     const struct site site = NO_ROUTER(A, 7 * DAY);
@@ -236,6 +318,7 @@ int main(void)
         cmocka_unit_test(an_advertised_prefix_lasts_as_long_as_the_router_says),
         cmocka_unit_test(after_suspend_what_is_not_said_again_ends),
         cmocka_unit_test(a_new_network_ends_the_old_prefix),
+        cmocka_unit_test(traffic_uses_a_prefix_that_works_and_does_not_flap),
         cmocka_unit_test(watch_wakes_only_when_something_is_due),
         cmocka_unit_test(following_a_busy_network_takes_a_hundredth_of_a_core),
     };

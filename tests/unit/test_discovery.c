@@ -1,6 +1,6 @@
 #include "common/clock.h"
+#include "common/tables.h"
 #include "helper/policy/learn.h"
-#include "helper/policy/tally.h"
 #include "tests/unit/support.h"
 
 #include <arpa/nameser.h>
@@ -141,32 +141,34 @@ static void a_definite_no_withdraws_the_prefix_for_the_negative_ttl(void **state
     }
 }
 
-static void the_weightiest_of_several_servers_answers_counts(void **state)
+static void one_servers_no_speaks_for_a_silent_one_unless_that_gave_a_prefix(void **state)
 {
-    /* A letter is a server: silent, a silent source, no, unvalidated or good. TTLs count down. */
-    static const struct {
-        const char *servers;
-        uint32_t counts, ttl;
-    } rows[] = {{"ng", 1, 299}, {"ug", 1, 299}, {"Sg", 1, 299}, {"nn", 0, 299},
-                {"sn", 1, 60},  {"ns", 0, 60},  {"ss", 1, 299}, {"nu", 1, 299},
-                {"un", 0, 300}, {"Sn", 0, 300}, {"Su", 0, 300}};
-    static const struct config config = {.validate = VALIDATE_REQUIRE};
-    for (size_t i = 0; i < COUNT(rows); i++) {
-        struct tally tally = {0};
-        for (uint32_t n = 0; rows[i].servers[n] != '\0'; n++) {
-            const char kind = rows[i].servers[n];
-            struct finding finding = {
-                .outcome = OUTCOME_PREFIXES, .ttl = 300 - n, .server.port = n};
-            if (kind == 'g' || kind == 'u')
-                finding.offers.at[finding.offers.count++].validation =
-                    kind == 'g' ? VALIDATION_GOOD : VALIDATION_BOGUS;
-            else
-                finding.outcome = kind == 'n' ? OUTCOME_NO_DNS64 : OUTCOME_NO_ANSWER;
-            tally_add(&tally, &config, &finding, kind == 'S');
-        }
-        assert_int_equal(tally.finding.server.port, rows[i].counts);
-        assert_int_equal(tally.finding.ttl, rows[i].ttl);
-    }
+    static struct state known = {
+        .discoveries = {
+            2, {{.outcome = OUTCOME_NO_ANSWER}, {.outcome = OUTCOME_NO_DNS64, .server.port = 1}}}};
+    const struct discovery *silent = known.discoveries.at;
+    assert_false(state_lacks_answer(&known, silent));
+    known.offers.at[known.offers.count++] =
+        (struct offer){.source = SOURCE_DNS, .discovery = discovery_key(silent)};
+    assert_true(state_lacks_answer(&known, silent));
+}
+
+static void the_state_of_a_release_opens_whole(void **state)
+{
+    static struct state opened;
+    static uint64_t image[64];
+    const struct offer offer = {9, prefix("64:ff9b::/96"), SOURCE_DNS, 2, .discovery = 2};
+    const struct discovery old = {7, .link = 2, .outcome = OUTCOME_PREFIXES, .server.port = 53};
+    const struct resolver resolver = {8, .ifindex = 2, .port = 1};
+    const struct check check = {6, .prefix = offer.prefix, .reach = REACH_WORKS, .finished = 1};
+    const struct table tables[] = {
+        {2, 48, &offer, 1}, {3, 72, &old, 1}, {6, 32, &resolver, 1}, {7, 56, &check, 1}};
+    const size_t size = tables_build(image, sizeof image, STATE_MAGIC, tables, COUNT(tables));
+    assert_true(state_decode(&opened, &(struct bytes){(char *)image, size}));
+    assert_memory_equal(opened.discoveries.at, &old, sizeof old);
+    assert_true(offer_is_from(opened.offers.at, opened.discoveries.at));
+    assert_true(opened.resolvers.at[0].expires == 8 && opened.resolvers.at[0].port == 0);
+    assert_true(opened.checks.at[0].reach == REACH_WORKS && opened.checks.at[0].finished == 0);
 }
 
 int main(void)
@@ -175,7 +177,8 @@ int main(void)
         cmocka_unit_test(prefixes_are_found_in_the_records),
         cmocka_unit_test(replies_are_records_or_negative_or_no_answer),
         cmocka_unit_test(a_refresh_is_due_before_the_ttl_ends_and_the_prefix_outlasts_it),
-        cmocka_unit_test(the_weightiest_of_several_servers_answers_counts),
+        cmocka_unit_test(one_servers_no_speaks_for_a_silent_one_unless_that_gave_a_prefix),
+        cmocka_unit_test(the_state_of_a_release_opens_whole),
         cmocka_unit_test(no_answer_keeps_the_prefix_and_backs_off),
         cmocka_unit_test(a_definite_no_withdraws_the_prefix_for_the_negative_ttl),
     };

@@ -18,7 +18,7 @@ full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unb
 full=$full,systemd-resolved,libnss-resolve
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
-bare="$bare --include=bash,coreutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
+bare="$bare --include=bash,coreutils,diffutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
 # Under QEMU 7.2, cmpxchg16b can garble the flags after a resume, and a second processor can hang
 # the suspend or run code that the first has patched. So the guest has neither.
 qemu="qemu-system-x86_64 -cpu qemu64,-cx16"
