@@ -41,7 +41,7 @@ LIBRARIES = $(MODULE) $(RESOLVER) $(SHIM)
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
 	$(wildcard helper/dist/*.timer helper/dist/*.path helper/dist/*.socket)
 
-.PHONY: all libraries install uninstall deb clean FORCE
+.PHONY: all libraries install uninstall dist deb clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -137,14 +137,23 @@ uninstall:
 	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call field,3,$(file))")
 	$(LDCONFIG)
 
-# From a copy, so that the packages get no file of this tree's own build.
-deb:
+# The same bytes each time: the files are in order, and have the changelog's date.
+DIST_FILES = .ci .clang-format .clang-tidy .gitignore LICENSE Makefile README.md clat common debian \
+	docs helper nss shim tests
+dist:
+	@tests/packages.sh install xz-utils
+	@mkdir -p $(B)
+	tar --create --xz --file=$(B)/pref64-$(VERSION).tar.xz --transform='s|^|pref64-$(VERSION)/|S' \
+		--sort=name --owner=0 --group=0 --numeric-owner --mode=u+w,go=rX --exclude=__pycache__ \
+		--mtime="$$(sed -n '/^ -- /{s/.*>  //p;q}' debian/changelog)" $(DIST_FILES)
+
+# From the tarball, so that the packages get no file of this tree's own build.
+deb: dist
 	@tests/packages.sh install $(DEB_PACKAGES)
-	rm -rf $(B)/pref64-$(VERSION) $(B)/*.deb
-	mkdir -p $(B)/pref64-$(VERSION)
-	cp -a Makefile README.md LICENSE common nss shim clat helper tests docs debian $(B)/pref64-$(VERSION)
+	rm -rf $(B)/pref64-$(VERSION) $(B)/*.deb $(B)/*.dsc
+	tar --extract --file=$(B)/pref64-$(VERSION).tar.xz --directory=$(B)
 	cd $(B)/pref64-$(VERSION) && MAKEFLAGS= DEB_BUILD_OPTIONS="$$DEB_BUILD_OPTIONS noautodbgsym" \
-		dpkg-buildpackage --build=binary --no-sign $(DEB_FLAGS)
+		dpkg-buildpackage --no-sign $(DEB_FLAGS)
 
 clean:
 	rm -rf $(B)

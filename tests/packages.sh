@@ -4,7 +4,9 @@
 #   packages.sh install PACKAGE...        installs those that are missing
 #   packages.sh unpack FOLDER PACKAGE...  unpacks servers under FOLDER, because installing one
 #                                         would start it or rewrite the host's resolver set-up
-#   packages.sh fetch FOLDER PACKAGE...   puts each, with what it needs, in FOLDER/PACKAGE/*.deb
+#   packages.sh fetch FOLDER BASE PACKAGE...
+#                                         puts each in FOLDER/PACKAGE/*.deb, with all that it needs
+#                                         beyond the installed packages that BASE lists
 #   packages.sh borrow FOLDER RELEASE PACKAGE...
 #                                         unpacks packages of another release under FOLDER/RELEASE
 set -eu
@@ -17,13 +19,24 @@ update() {
     updated=yes
 }
 
-# download FOLDER PACKAGE...: with whatever they need that the host lacks, but on its own glibc.
+# The packages that apt would install, with the options and packages given. glibc stays the host's.
+plan() {
+    steps=$(apt-get -s install --no-install-recommends "$@")
+    echo "$steps" | awk '$1 == "Inst" { print $2 }' |
+        grep -vxE 'libc6([.-].*)?|libc-(bin|dev-bin|devtools|gconv.*|l10n)|locales(-all)?' || :
+}
+
+plan_from_nothing() {
+    plan -o Dir::State::Status=/dev/null "$@"
+}
+
+# download FOLDER PACKAGE...: with whatever they need that the host lacks.
 download() {
     into=$1
     shift
     update
-    plan=$(apt-get -s install --reinstall --no-install-recommends "$@")
-    needed=$(echo "$plan" | awk '$1 == "Inst" && $2 !~ /^(libc6|libc-|locales)/ { print $2 }')
+    needed=$(plan --reinstall "$@")
+    [ -n "$needed" ]
     rm -rf "$into"
     mkdir -p "$into"
     # shellcheck disable=SC2086 # a list of words
@@ -71,10 +84,16 @@ unpack() {
 
 fetch() {
     folder=$1
-    shift
+    base=$2
+    shift 2
+    given=
     for package; do
         [ ! -d "$folder/$package" ] || continue
-        download "$folder/new" "$package"
+        update
+        # shellcheck disable=SC2086 # a list of words
+        [ -n "$given" ] || given=$(plan_from_nothing '?essential' $base)
+        # shellcheck disable=SC2046 # a list of words
+        download "$folder/new" "$package" $(plan_from_nothing "$package" | grep -vxF "$given")
         mv "$folder/new" "$folder/$package"
     done
 }

@@ -26,17 +26,23 @@ PYTHON = /usr/bin/python3
 PYTEST = $(PYTHON) -m pytest -q -rfEs -p no:cacheprovider -W error::pytest.PytestUnhandledThreadExceptionWarning
 LAB = tests/lab/enter.sh $(B)
 AS_ROOT = @[ "$$(id -u)" = 0 ] || { echo "The lab needs root: run make with sudo." >&2; exit 1; }
-# For example: make test-lab TESTS='-k literal'
+# For example: make test-lab TESTS='tests/lab/lookups -k literal'
 TESTS =
+# For example: make test-socket PROGRAM=thread_in_poll
+PROGRAM =
+# For example: make check UNIT=days
+UNIT = *
 # For example: make bench PARTS=lookups
 PARTS =
 # For test-on and test-vm.
 RELEASE = $(shell sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
 ARCH = amd64
+# For test-on: packages that the host is to have beforehand, as a list with commas.
+WITH =
 # For test-vm: another release, whose kernel it is to boot.
 KERNEL =
 
-.PHONY: demo test lab test-lab test-upgrade test-on test-vm quiet-deb sanitized-libraries \
+.PHONY: demo test lab test-lab test-socket test-dist test-upgrade test-on test-vm quiet-deb sanitized-libraries \
 	test-cpython bench compare check check-sanitized units stage fuzz lint
 
 demo:
@@ -59,10 +65,17 @@ lab:
 	@+$(SUBMAKE) stage programs
 
 test-lab: lab quiet-deb sanitized-libraries
-	@tests/packages.sh fetch $(B)/bystanders $(BYSTANDERS)
+	@tests/packages.sh fetch $(B)/bystanders '$(TEST_PACKAGES)' $(BYSTANDERS)
 	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
-	$(LAB) $(PYTEST) -n 6 tests/lab $(TESTS)
+	$(LAB) $(PYTEST) -n 6 $(if $(filter tests/%,$(TESTS)),,tests/lab) $(TESTS)
+
+test-socket: lab
+	@$(LAB) $(PYTHON) tests/lab/one_socket.py $(PROGRAM)
+
+test-dist: dist
+	@tests/packages.sh install $(DEB_PACKAGES) lintian
+	tests/dist.sh $(B)/pref64-$(VERSION).tar.xz
 
 RELEASES = 1c038b9 b10e616
 test-upgrade: lab quiet-deb $(RELEASES:%=$(B)/released/%/deb.log)
@@ -76,7 +89,7 @@ $(B)/released/%/deb.log:
 test-on:
 	$(AS_ROOT)
 	@tests/packages.sh install mmdebstrap
-	$(if $(TARGETS),,tests/root.sh make $(B)/roots/$(RELEASE) $(RELEASE))
+	$(if $(TARGETS),,tests/root.sh make $(B)/roots/$(RELEASE) $(RELEASE) $(WITH:%=--include=%))
 	tests/root.sh enter $(B)/roots/$(RELEASE) $(if $(TARGETS),make $(TARGETS),tests/newcomer.sh)
 
 BUILDER = $(B)/roots/$(RELEASE)-builder
@@ -136,7 +149,7 @@ $(B)/programs/%: tests/programs/%.c $(wildcard tests/programs/*.h)
 # Unit tests run in a scratch folder that stands in for /.
 UNIT_FLAGS = -DROOT=\\\".\\\"
 SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all -U_FORTIFY_SOURCE
-UNIT_TESTS = $(patsubst tests/unit/%.c,$(B)/%,$(wildcard tests/unit/test_*.c))
+UNIT_TESTS = $(patsubst tests/unit/%.c,$(B)/%,$(wildcard tests/unit/test_$(UNIT).c))
 
 check: libraries
 	@+$(SUBMAKE) B=$(B)/check VARIANT_FLAGS="$(UNIT_FLAGS)" units $(B)/check/load_library

@@ -36,6 +36,15 @@ for accounts in "$PREF64_LAB"/etc/passwd "$PREF64_LAB"/etc/group "$PREF64_LAB"/e
     [ ! -e "$accounts" ] || sed -i '/^_pref64:/d' "$accounts"
 done
 
+# Of its /var they get only dpkg's database, and so none of the state of a server that it has.
+for folder in backups cache/debconf lib/dpkg lib/misc lib/ucf log mail spool tmp; do
+    mkdir -p "$PREF64_LAB/var/$folder"
+done
+chmod 1777 "$PREF64_LAB/var/tmp"
+ln -s /run "$PREF64_LAB/var/run"
+ln -s /run/lock "$PREF64_LAB/var/lock"
+[ ! -d /var/lib/dpkg ] || cp -a /var/lib/dpkg "$PREF64_LAB/var/lib"
+
 # Lab hosts write to overlays. Should anything miss those, it must fail and not reach the machine.
 mount -t tmpfs run /run
 for folder in /etc /usr /var; do

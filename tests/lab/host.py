@@ -31,15 +31,13 @@ BOOT = """
 set -e
 for folder in etc usr var; do
     mkdir "$1/$folder" "$1/$folder.work"
-    lower=/$folder
-    [ $folder != etc ] || lower=$PREF64_LAB/etc
+    lower=$PREF64_LAB/$folder
     [ $folder != usr ] || lower=$2/usr
     mount -t overlay -o "lowerdir=$lower,upperdir=$1/$folder,workdir=$1/$folder.work" lab /$folder
 done
 mount -t tmpfs -o mode=755 run /run
 # What was installed by hand, such as another pref64, would come before the lab's own.
 mount -t tmpfs -o mode=755 local /usr/local
-rm -rf /var/lib/pref64 /var/lib/NetworkManager
 for key in all/accept_dad default/accept_dad default/accept_ra default/router_solicitations; do
     echo 0 >/proc/sys/net/ipv6/conf/$key
 done

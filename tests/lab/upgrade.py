@@ -6,7 +6,7 @@ import libc
 import pytest
 from host import BUILD, Program, wait_for
 from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network, S, V
-from test_install import PACKAGES, dpkg, files
+from install.test_packages import PACKAGES, dpkg, files
 
 OTHER, OTHER_WEB6 = "2001:db8:65::/96", "2001:db8:65::c000:201"
 

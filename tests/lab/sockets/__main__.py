@@ -1,6 +1,6 @@
 """Runs each program in a process of its own, and prints the results as JSON.
 
-Usage: python3 -m sockets inet|mapped MODULE...
+Usage: python3 -m sockets inet|mapped MODULE[.PROGRAM]...
 """
 
 import errno
@@ -42,11 +42,14 @@ def run_apart(program):
 
 def main():
     kit.use(sys.argv[1])
-    modules = [importlib.import_module(f"sockets.{name}") for name in sys.argv[2:]]
-    print(json.dumps({name: run_apart(program)
-                      for module in modules for name, program in vars(module).items()
-                      if inspect.isfunction(program) and program.__module__ == module.__name__
-                      and not name.startswith("_")}))
+    found = {}
+    for word in sys.argv[2:]:
+        module_name, _, only = word.partition(".")
+        module = importlib.import_module(f"sockets.{module_name}")
+        found |= {name: run_apart(program) for name, program in vars(module).items()
+                  if inspect.isfunction(program) and program.__module__ == module.__name__
+                  and not name.startswith("_") and only in ("", name)}
+    print(json.dumps(found))
 
 
 main()

@@ -139,7 +139,8 @@ CASES = {
                     prose=("take no-aaaa out", resolvers(PLAIN))),
     "a full /run": Case(NAME, "mount -t tmpfs -o size=4k,mode=755 run /run/pref64;"
                         "head -c4096 /dev/zero >/run/pref64/junk; ! pref64 refresh", "is full",
-                        prose=("make room", "mount -o remount,size=1m /run/pref64; pref64 refresh")),
+                        prose=("make room", "rm /run/pref64/junk; umount /run/pref64;"
+                                            "pref64 refresh")),
     "a read-only /run": Case(NAME, "rm -r /run/pref64; mount -o remount,ro /run", "is read-only",
                              prose=("for writing", "mount -o remount,rw /run; pref64 refresh")),
     "a literal with the resolver shim alone": Case(WEB, "pref64 enable --sockets=none",

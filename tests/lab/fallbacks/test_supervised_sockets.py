@@ -12,7 +12,7 @@ import pytest
 from host import PYTHON, Program
 from network import PLAIN, WEB, WEB6, V
 from sockets import kit
-from test_differential import results
+from fallbacks.test_beside_tayga import results
 
 SUPERVISED = ["pref64", "run", "--syscalls"]
 UNAIDED = [*SUPERVISED, "env", "PREF64_DISABLE=1"]

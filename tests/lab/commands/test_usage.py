@@ -1,4 +1,4 @@
-"""The command's own behaviour."""
+"""Help, mistakes in a command line or the settings, and the conversions."""
 
 import re
 
@@ -72,57 +72,8 @@ def test_refresh_mends_a_damaged_file(bind, client, name):
     assert client.run(*NOBODY, "getent", "ahosts", V).stdout.startswith(S)
 
 
-@pytest.mark.parametrize("nsswitch, preload", [
-    (b"passwd: files\nhosts:   files dns\n", None),
-    (b"\xef\xbb\xbfhosts:\tfiles\tdns # mine\r\n", b""),
-    (b"HOSTS: FILES 'dns'", b"libm.so.6"),
-    (b"passwd: files\n", b"# a comment\nlibm.so.6 libdl.so.2\n"),
-], ids=["usual", "Windows", "typed", "no hosts line"])
-def test_enable_works_and_disable_restores_both_files(bind, client, nsswitch, preload):
-    def files():
-        paths = map(client.path, ("/etc/nsswitch.conf", "/etc/ld.so.preload"))
-        return [(p.read_bytes(), p.stat().st_mode) if p.exists() else None for p in paths]
-    client.write("/etc/nsswitch.conf", nsswitch, 0o444)
-    if preload is not None:
-        client.write("/etc/ld.so.preload", preload)
-    before = files()
-    client.switch_on(sockets=None)
-    enabled = files()
-    assert client.addresses("v4.test") == client.addresses(V) == [S, V]
-    assert "already" in client.pref64("enable").stdout and files() == enabled
-    for _ in range(2):
-        client.pref64("disable")
-        assert files() == before
-    assert not client.path("/var/lib/pref64").exists()
-
-
-def test_no_preload_takes_out_a_shim_that_is_registered(client):
-    client.write("/etc/ld.so.preload", "libm.so.6\n")
-    client.pref64("enable")
-    assert "no longer" in client.pref64("enable", "--no-preload").stdout
-    assert client.read("/etc/ld.so.preload") == "libm.so.6\n"
-    assert "pref64" in client.read("/etc/nsswitch.conf")
-
-
-def test_disable_keeps_edits_made_since(client):
-    client.write("/etc/nsswitch.conf", "hosts: files dns")
-    client.pref64("enable")
-    client.sh("sed -i 's/dns/myhostname dns/' /etc/nsswitch.conf")
-    client.pref64("disable")
-    assert client.read("/etc/nsswitch.conf") == "hosts: files myhostname dns\n"
-
-
-@pytest.mark.parametrize("line", ["files dns pref64", "files resolve [!UNAVAIL=return] pref64 dns"])
-def test_enable_moves_pref64_to_the_front(client, line):
-    client.write("/etc/nsswitch.conf", f"hosts: {line}\n")
-    client.pref64("enable")
-    assert client.read("/etc/nsswitch.conf") == (
-        f"hosts: pref64 [!UNAVAIL=return] {line.replace(' pref64', '')}\n")
-
-
-def test_enable_changes_nothing_if_nsswitch_conf_is_unreadable(client):
-    content = "hosts: files dns\n".encode("utf-16")
-    client.write("/etc/nsswitch.conf", content)
-    assert "/etc/nsswitch.conf:1: the file is UTF-16" in client.pref64("enable", status=2).stderr
-    assert client.path("/etc/nsswitch.conf").read_bytes() == content
-    assert not client.path("/etc/ld.so.preload").exists()
+def test_each_commands_help_explains_each_of_its_options(client):
+    for command in re.findall(r"^  (\w+)", client.pref64("--help").stdout, re.M):
+        usage, _, *lines = client.pref64(command, "--help").stdout.splitlines()
+        explained = {line.split()[0].split("=")[0] for line in lines if "  " in line.strip()}
+        assert explained == {"-h,", *re.findall(r"(?<![\w-])--?[a-z][a-z-]*", usage)}

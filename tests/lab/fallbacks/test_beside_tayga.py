@@ -41,8 +41,9 @@ SEE_THEIR_OUTSIDE_PORT = ["bound_by_a_helper_as_with_authbind", "source_port_is_
                           "source_port_is_the_one_reported", "two_sockets_on_one_port"]
 
 
-def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim"):
+def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim", only=""):
     def run(*modules):
+        modules = [f"{module}.{only}" for module in modules]
         return json.loads(net.client.run("prlimit", "-n4096", *wrapper, PYTHON, "-Sm", "sockets",
                                          family, *modules, timeout=240).stdout)
     with Network() as net:
@@ -85,3 +86,7 @@ def test_programs_behave_behind_our_clat_as_behind_tayga(family):
     assert (ours["path_mtu"], theirs["path_mtu"]) == ("1472", "1480")
     manual = (SOURCE / "docs/clat.md").read_text()
     assert [name for name in different if f"`{name}`" not in manual] == []
+
+
+def test_a_program_can_be_run_alone():
+    assert results("inet", False, only="thread_in_recv") == {"thread_in_recv": "[b'x']"}

@@ -1,4 +1,4 @@
-"""The Debian packages, `make install`, and the care that `enable` takes."""
+"""The Debian packages, `make install`, and the files that they bring."""
 
 import itertools
 import re
@@ -43,7 +43,23 @@ def does_the_main_job(net):
 
 
 def test_the_packages_are_clean_under_lintian(bare):
-    assert bare.client.sh("lintian --allow-root --fail-on error,warning *.deb").stdout == ""
+    assert bare.client.sh(f"lintian --allow-root --fail-on error,warning *.deb {BUILD}/*.dsc"
+                          ).stdout == ""
+
+
+def test_the_libraries_depend_on_the_glibc_that_they_need(bare):
+    assert re.fullmatch(r"libc6\S* \(>= 2\.34\)\n",
+                        bare.client.sh("dpkg-deb -f libnss*.deb Depends").stdout)
+
+
+def test_the_autopkgtest_passes_and_can_fail(bare):
+    def autopkgtest(status):
+        client.sh(f"AUTOPKGTEST_TMP=$(mktemp -d) {SOURCE}/debian/tests/main-job", status=status)
+    client = bare.client
+    dpkg(client, "-i *.deb")
+    autopkgtest(0)
+    client.pref64("disable")
+    autopkgtest(1)
 
 
 def test_the_packages_do_the_main_job_and_survive_a_reinstall(bare):
@@ -176,41 +192,3 @@ def test_the_example_the_manual_and_the_completion_cover_everything(client):
     offered = client.run("bash", "-c", ". /usr/share/bash-completion/completions/pref64;"
                          "COMP_WORDS=(pref64 ''); COMP_CWORD=1; _pref64; echo ${COMPREPLY[*]}")
     assert offered.stdout.split() == commands + ["--help", "--version"]
-
-
-@pytest.mark.parametrize("source", ["", "__attribute__((constructor)) void f() { *(char*)0 = 0; }"],
-                         ids=["empty", "crashing"])
-@pytest.mark.parametrize("mode, library", [("clat", "resolver"), ("shim", "shim")])
-def test_enable_refuses_a_shim_that_no_program_starts_with(client, source, mode, library):
-    before = files(client)
-    client.sh(f'shim=$(echo /usr/lib/*/libpref64-{library}.so); rm $shim; : >$shim;'
-              '[ -z "$CODE" ] || echo "$CODE" | gcc -shared -xc -o $shim -', env={"CODE": source})
-    assert "nothing was changed" in client.pref64("enable", f"--sockets={mode}", status=1).stderr
-    assert files(client) == before and client.status()["sockets"] == "none"
-
-
-@pytest.mark.parametrize("change, word", [
-    ("mkdir /usr/lib/arm; cd /usr/lib; : >arm/ld.so; ln -s arm/ld.so ld-linux.so.3", "lib/arm/"),
-    ("mkdir -p /var/lib/snapd/snaps; : >/var/lib/snapd/snaps/core.snap", "snaps"),
-])
-def test_enable_warns_of_programs_that_would_print_loader_errors(client, change, word):
-    client.sh(change)
-    warning, = [line for line in client.pref64("enable").stderr.splitlines() if word in line]
-    assert "--no-preload" in warning
-
-
-@pytest.mark.parametrize("fault", ["error=ENOSPC", "signal=KILL"])
-def test_a_full_disk_or_a_kill_leaves_both_files_whole(client, fault):
-    client.write("/etc/ld.so.preload", "libm.so.6\n")
-    before = files(client)
-    client.pref64("enable")
-    after = files(client)
-    outcomes = []
-    for call, nth in itertools.product(["write", "fsync", "/rename"], [1, 2, 3]):
-        client.pref64("disable")
-        assert files(client) == before
-        result = client.run("strace", "-o/dev/null", f"-einject={call}:{fault}:when={nth}",
-                            "pref64", "enable", status=None)
-        outcomes.append([before, [after[0], before[1]], after].index(files(client)))
-        assert result.returncode != 0 or files(client) == after
-    assert set(outcomes) == {0, 1, 2}

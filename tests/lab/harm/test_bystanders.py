@@ -15,8 +15,13 @@ CONTAINED = ["setpriv", "--bounding-set=-sys_time",
 def install(client, package):
     """Also gives the host its own /srv, where some packages make a folder."""
     client.write("/usr/sbin/policy-rc.d", "#!/bin/sh\nexit 101\n", 0o755)
+    # The machine may have these too, but a lab host has none of their configuration.
+    names = {deb.name.split("_")[0] for deb in BUILD.glob(f"bystanders/{package}/*.deb")}
+    known = client.read("/var/lib/dpkg/status").split("\n\n")
+    client.write("/var/lib/dpkg/status", "".join(
+        entry + "\n\n" for entry in known if entry.strip() and entry.split()[1] not in names))
     client.sh(f"""mount -t tmpfs srv /srv
-                  dpkg -i --no-triggers --force-confnew,confmiss,conflicts,depends,unsafe-io \
+                  dpkg -i --no-triggers --force-confnew,conflicts,depends,overwrite,unsafe-io \
                       {BUILD}/bystanders/{package}/*.deb""",
               env={"DEBIAN_FRONTEND": "noninteractive"}, timeout=600)
 

@@ -3,7 +3,7 @@
 import neighbours
 import pytest
 from network import PREFIX, WEB, S, V
-from test_other_clats import through_clat
+from clat.test_other_clats import through_clat
 
 
 def needs(package, version):

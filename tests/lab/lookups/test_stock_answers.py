@@ -11,8 +11,8 @@ from dns.rdatatype import AAAA, PTR
 from host import PROGRAMS, Program
 from network import PLAIN, PREFIX, ROUTER, SCRIPTED, ZONE, S, V
 from scripted_dns import ScriptedDns, kind, reply
-from test_libresolv import call, gist, reverse
-from test_names import NAMES, SEARCH, ask_grid, differences, with_ipv4_kept
+from lookups.test_libresolv import call, gist, reverse
+from lookups.test_names import NAMES, SEARCH, ask_grid, differences, with_ipv4_kept
 
 LAN = "172.16.0.9"
 

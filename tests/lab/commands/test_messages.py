@@ -1,6 +1,4 @@
-"""What `status`, `wait` and `doctor` say, in the states that make it easy to say something wrong."""
-
-import re
+"""What `status` and `doctor` say, in the states that make it easy to say something wrong."""
 
 import dns.rcode
 import pytest
@@ -50,15 +48,3 @@ def test_a_resolvers_error_is_not_called_silence(net, client, code):
         said = result.stdout + result.stderr
         assert f"{SCRIPTED} says {code}" in said and "no answer" not in said
     assert client.status()["servers"][0]["answer"] == "error"
-
-
-def test_wait_does_not_sleep_on_a_host_with_ipv4_and_no_helper(net, client):
-    net.give_ipv4()
-    assert "has IPv4" in client.pref64("wait", "--timeout", "0", status=1).stdout
-
-
-def test_each_commands_help_explains_each_of_its_options(client):
-    for command in re.findall(r"^  (\w+)", client.pref64("--help").stdout, re.M):
-        usage, _, *lines = client.pref64(command, "--help").stdout.splitlines()
-        explained = {line.split()[0].split("=")[0] for line in lines if "  " in line.strip()}
-        assert explained == {"-h,", *re.findall(r"(?<![\w-])--?[a-z][a-z-]*", usage)}

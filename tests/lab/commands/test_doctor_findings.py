@@ -6,7 +6,7 @@ import pytest
 from host import wait_for
 from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB, WEB6, ZONE
 from scripted_dns import ScriptedDns, good
-from test_diagnoses import DEAD, USER, apply, firewall
+from commands.test_doctor_beside_curl import DEAD, USER, apply, firewall
 
 
 def doctor(client, *target, status):

@@ -1,0 +1,1 @@
+"""Our CLAT, and life beside others."""

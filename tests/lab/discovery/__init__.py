@@ -1,0 +1,1 @@
+"""The helper: finding, checking and choosing prefixes, and running hooks."""

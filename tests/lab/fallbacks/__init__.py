@@ -1,0 +1,1 @@
+"""The socket layer and the supervisor of `pref64 run`."""

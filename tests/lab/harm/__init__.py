@@ -1,0 +1,1 @@
+"""What worked without pref64 works with it, however unusual the program."""

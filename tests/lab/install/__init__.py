@@ -1,0 +1,1 @@
+"""The packages, the source tarball, `make install` and `enable`."""

@@ -1,0 +1,1 @@
+"""The NSS module and the resolver shim: what a lookup gives."""
