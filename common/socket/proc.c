@@ -60,51 +60,50 @@ bool proc_each_line(const char *path, bool (*take)(const char *line, void *conte
     return going && size == 0;
 }
 
-typedef bool entry_test(int folder, const char *name, uint64_t inode);
+typedef bool entry_test(int folder, const char *name, uint64_t inode, bool in_doubt);
 
-/* True also if the folder cannot be read. */
-static bool any_entry(const char *path, entry_test *test, uint64_t inode)
+static bool any_entry(const char *path, entry_test *test, uint64_t inode, bool in_doubt)
 {
     const int folder = root_open(path, O_DIRECTORY);
     alignas(struct dirent64) char block[512];
-    bool found = folder < 0;
-    for (long size; !found && (size = SYS(getdents64, folder, block, sizeof block)) != 0;) {
-        found = size < 0;
+    bool found = false;
+    long size = 0;
+    while (!found && (size = SYS(getdents64, folder, block, sizeof block)) > 0) {
         for (long at = 0; !found && at < size;) {
             const struct dirent64 *entry = (const void *)(block + at);
-            found = entry->d_name[0] != '.' && test(folder, entry->d_name, inode);
+            found = entry->d_name[0] != '.' && test(folder, entry->d_name, inode, in_doubt);
             at += entry->d_reclen;
         }
     }
     if (folder >= 0)
         sys_close(folder);
-    return found;
+    return found || (size < 0 && in_doubt);
 }
 
 /* Only the link is read: its file may be on a dead server. */
-static bool may_lead_to(int folder, const char *name, uint64_t inode)
+static bool may_lead_to(int folder, const char *name, uint64_t inode, bool in_doubt)
 {
     char target[32] = "";
     uint64_t found;
     if (SYS(readlinkat, folder, name, target, sizeof target - 1) < 0)
-        return errno != ENOENT;
+        return in_doubt && errno != ENOENT;
     return proc_field(target, "socket:[", 10, &found) && found == inode;
 }
 
-static bool children_may_hold(int threads, const char *thread, uint64_t inode)
+static bool children_may_hold(int threads, const char *thread, uint64_t inode, bool in_doubt)
 {
     char text[64];
     uint64_t id = 0;
     proc_field(thread, "", 10, &id);
     const int fd = (int)SYS(openat, threads, proc_path("", (int)id, "/children").s, O_CLOEXEC);
     if (fd < 0)
-        return true;
+        return in_doubt;
     bool found = false;
     pid_t child = 0;
     for (ssize_t size; !found && (size = sys_read(fd, text, sizeof text)) > 0;) {
         for (ssize_t i = 0; !found && i < size; i++) {
             found = text[i] == ' ' &&
-                    any_entry(proc_path("/proc/", child, "/fd").s, may_lead_to, inode);
+                    any_entry(proc_path("/proc/", child, "/fd").s, may_lead_to, inode, in_doubt);
             child = text[i] == ' ' ? 0 : child * 10 + (text[i] - '0');
         }
     }
@@ -112,7 +111,7 @@ static bool children_may_hold(int threads, const char *thread, uint64_t inode)
     return found;
 }
 
-bool proc_children_may_hold(uint64_t inode)
+bool proc_children_may_hold(uint64_t inode, bool in_doubt)
 {
-    return any_entry("/proc/self/task", children_may_hold, inode);
+    return any_entry("/proc/self/task", children_may_hold, inode, in_doubt);
 }

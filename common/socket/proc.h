@@ -17,5 +17,5 @@ bool proc_each_line(const char *path, bool (*take)(const char *line, void *conte
 /* Reads the number after a label and blanks. */
 bool proc_field(const char *line, const char *label, unsigned base, uint64_t *number);
 
-/* Whether a child of this process has a socket open. True also if we may not look. */
-bool proc_children_may_hold(uint64_t inode);
+/* Whether a child of this process has a socket open. Gives in_doubt if we may not look. */
+bool proc_children_may_hold(uint64_t inode, bool in_doubt);

@@ -79,13 +79,10 @@ static void ask_dns(const struct host *host, struct name_facts *name)
 }
 
 /* Blocklists answer with 0.0.0.0 or ::, which lead to this host, or with a loopback address. */
-static bool is_blocked(const struct target *target)
+static bool is_blocked(const struct target *target, const struct name_facts *name)
 {
-    struct text own_name = {""};
-    gethostname(own_name.s, sizeof own_name.s - 1);
-    const bool means_this_host = name_in_domain(target->host, "localhost") ||
-                                 name_equal(target->host, own_name.s) ||
-                                 strncmp(target->host, "ip6-", strlen("ip6-")) == 0;
+    const bool means_this_host =
+        name_in_domain(target->host, "localhost") || (name->hosts_file_line && !name->in_dns);
     bool all = target->addresses.count > 0;
     FOR_EACH (address, target->addresses) {
         struct in_addr v4;
@@ -105,7 +102,7 @@ void try_name(struct host *host)
     const bool connected = target->trial.result == TRIAL_CONNECTED;
     name->hosts_file_line = target->error ? 0 : find_in_hosts_file(target->host);
     ask_dns(host, name);
-    name->blocked = is_blocked(target);
+    name->blocked = is_blocked(target, name);
     name->overridden = name->hosts_file_line && name->in_dns && !name->agrees && !connected;
     name->stale_in_nscd =
         !connected && nscd_runs() &&

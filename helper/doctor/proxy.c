@@ -13,9 +13,12 @@ static bool is_exempt(const char *host)
     const char *list = getenv("no_proxy") ?: getenv("NO_PROXY") ?: "";
     struct bytes copy = bytes_copy(list, strlen(list));
     bool exempt = false;
+    struct in_addr v4;
+    struct range4 range;
     for (char *rest = copy.data, *word; (word = strsep(&rest, ", "));)
         exempt |=
-            strcmp(word, "*") == 0 || (word[0] && name_in_domain(host, word + (word[0] == '.')));
+            strcmp(word, "*") == 0 || (word[0] && name_in_domain(host, word + (word[0] == '.'))) ||
+            (!parse_ipv4(host, &v4) && !parse_range4(word, &range) && range4_contains(&range, v4));
     bytes_free(&copy);
     return exempt;
 }

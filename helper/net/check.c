@@ -94,14 +94,21 @@ void check_perform(const struct world *world, int echo_fd, struct checks *checks
     const char *configured = world->config.check_server;
     const uint64_t deadline = clock_now() + DNS_BUDGET;
     struct in_addr v4 = {INADDR_ANY};
-    const enum check_obstacle of_configured =
+    enum check_obstacle of_configured =
         configured[0] && checks->count > 0 ? find_configured_server(configured, &v4) : CHECK_NO_DNS;
+    /* The resolver may be behind the NAT64 that has died, and then the last address serves. */
+    FOR_EACH (earlier, world->state.checks) {
+        if (configured[0] && of_configured == CHECK_NO_DNS &&
+            earlier->server.s_addr != INADDR_ANY) {
+            v4 = earlier->server;
+            of_configured = CHECK_NO_OBSTACLE;
+        }
+    }
     FOR_EACH (check, *checks) {
         const struct choice *choice = choice_of_check(world, check);
         check->obstacle = configured[0] || !choice || clock_now() > deadline
                               ? of_configured
                               : find_operators_server(world, &choice->offer, &v4);
-        /* The resolver may be behind the NAT64 that has died, so the last address serves. */
         if (check->obstacle == CHECK_NO_DNS && check->server.s_addr != INADDR_ANY)
             check->obstacle = CHECK_NO_OBSTACLE;
         else

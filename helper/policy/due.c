@@ -15,6 +15,7 @@
 #define WATCHFUL_RECHECK SECONDS(30)
 #define LONGEST_WATCHFUL_RETRY SECONDS(45)
 
+#define DEAD_PREFIX_TTL SECONDS(60)
 #define REVALIDATE SECONDS(30)
 #define RECHECK SECONDS(3600)
 #define FIRST_CHECK_RETRY SECONDS(15)
@@ -76,6 +77,11 @@ void due_after_check(struct check *check, bool has_check_server, uint64_t now)
                                watchful ? LONGEST_WATCHFUL_RETRY : LONGEST_RETRY);
     check->due = now + (!settled ? retry : watchful ? WATCHFUL_RECHECK : RECHECK);
     check->failures = settled ? 0 : check->failures + 1;
+}
+
+void due_after_dead_prefix(struct discovery *discovery)
+{
+    discovery->due = MIN(discovery->due, discovery->finished + DEAD_PREFIX_TTL);
 }
 
 void due_restart(struct discovery *discovery, uint64_t now)

@@ -18,6 +18,8 @@ uint64_t due_expiry(uint32_t ttl, uint64_t now);
 void due_after_discovery(struct discovery *discovery, uint32_t ttl, uint64_t now);
 void due_after_validation(struct discovery *discovery, enum validation validation);
 void due_after_check(struct check *check, bool has_check_server, uint64_t now);
+/* The server may have another prefix by now, whatever its TTL said. */
+void due_after_dead_prefix(struct discovery *discovery);
 /* For when what was learned may no longer hold. */
 void due_restart(struct discovery *discovery, uint64_t now);
 void due_resolicit(struct link_record *record);

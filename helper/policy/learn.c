@@ -186,6 +186,15 @@ void learn_validations(struct state *state, struct discovery *discovery,
     }
 }
 
+static void ask_again(struct world *world, const struct check *failed)
+{
+    FOR_EACH (offer, world->state.offers) {
+        struct discovery *from = state_discovery(&world->state, offer->discovery);
+        if (from && prefix_equal(&offer->prefix, &failed->prefix))
+            due_after_dead_prefix(from);
+    }
+}
+
 void learn_checks(struct world *world, const struct checks *results)
 {
     FOR_EACH (done, *results) {
@@ -197,6 +206,8 @@ void learn_checks(struct world *world, const struct checks *results)
             check->recovered = world->now;
         if (done->reach == REACH_WORKS)
             check->last_worked = world->now;
+        if (done->reach == REACH_FAILS)
+            ask_again(world, check);
         check->reach = done->reach;
         check->server = done->server;
         check->obstacle = done->obstacle;

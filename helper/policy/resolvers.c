@@ -7,6 +7,8 @@
 #include <arpa/nameser.h>
 #include <bsd/string.h>
 
+#define FORGIVEN_FAILURES 2 /* That leaves time to ask another before the prefix ends. */
+
 static bool has_server(const struct servers *servers, const struct server *wanted)
 {
     FOR_EACH (server, *servers)
@@ -129,24 +131,24 @@ static bool has_better(const struct world *world, uint32_t ifindex)
     return false;
 }
 
-static bool gives_usable_prefix(const struct world *world, const struct discovery *discovery,
-                                bool by_own_interface)
-{
-    FOR_EACH (offer, world->state.offers)
-        if (offer_is_from(offer, discovery) && offer_is_usable(world, offer) &&
-            (!by_own_interface || leaves_by_own_interface(world, offer)))
-            return true;
-    return false;
-}
-
-/* Whether the link's own resolvers, or for 0 any link's, give a prefix that has not failed. */
+/*
+ * Whether the link's own resolvers, or for 0 any link's, give a prefix that has not failed. If the
+ * host's resolvers give one that works, theirs must have passed its check too.
+ */
 static bool served_by_own_resolvers(const struct world *world, uint32_t ifindex)
 {
-    FOR_EACH (discovery, world->state.discoveries)
-        if (discovery->link != 0 && (!ifindex || discovery->link == ifindex) &&
-            gives_usable_prefix(world, discovery, !ifindex))
-            return true;
-    return false;
+    bool steady = false, works = false, hosts_works = false;
+    FOR_EACH (offer, world->state.offers) {
+        const struct discovery *from = state_discovery(&world->state, offer->discovery);
+        const bool this_works = offer_reach(world, offer) == REACH_WORKS;
+        hosts_works |= from && from->link == 0 && this_works;
+        if (from && from->link != 0 && offer_is_steady(world, offer) &&
+            (ifindex ? from->link == ifindex : leaves_by_own_interface(world, offer))) {
+            steady = true;
+            works |= this_works;
+        }
+    }
+    return works || (steady && !(hosts_works && world->config.check_server[0] != '\0'));
 }
 
 static uint64_t fingerprint(const struct world *world, uint32_t ifindex)
@@ -219,6 +221,18 @@ void resolvers_assign(struct world *world)
     assign_link(world, 0);
 }
 
+/* A server whose prefix is known to work may miss a few queries before the next is asked. */
+static bool serves(const struct world *world, const struct discovery *discovery)
+{
+    FOR_EACH (offer, world->state.offers)
+        if (offer_is_from(offer, discovery) && offer_is_usable(world, offer) &&
+            (offer->ifindex == 0 || leaves_by_own_interface(world, offer)) &&
+            (!outcome_is_failure(discovery->outcome) || (discovery->failures <= FORGIVEN_FAILURES &&
+                                                         offer_reach(world, offer) == REACH_WORKS)))
+            return true;
+    return false;
+}
+
 /* The one whose prefix comes first, so that a server which is back does not take over again. */
 static const struct discovery *server_in_use(const struct world *world, uint32_t link)
 {
@@ -226,8 +240,7 @@ static const struct discovery *server_in_use(const struct world *world, uint32_t
     const struct discovery *best = NULL;
     size_t best_place = SIZE_MAX;
     FOR_EACH (discovery, state->discoveries) {
-        if (discovery->link != link || outcome_is_failure(discovery->outcome) ||
-            !gives_usable_prefix(world, discovery, false))
+        if (discovery->link != link || !serves(world, discovery))
             continue;
         size_t place = 0;
         while (place < state->choices.count &&

@@ -202,7 +202,6 @@ void select_checks(struct world *world)
                                     .ifindex = choice->offer.ifindex};
         if (check && check->fingerprint != print) {
             check->fingerprint = print;
-            check->server.s_addr = INADDR_ANY;
             check->due = world->now;
         }
     }

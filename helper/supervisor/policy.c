@@ -74,8 +74,8 @@ bool policy_routes_apart(int socket, bool udp, in_port_t source_port, struct soc
     mnl_attr_put_u16(request, RTA_SPORT, source_port);
     mnl_attr_put_u16(request, RTA_DPORT, to.sin_port);
     const int error = talk(request, take_way, &own);
-    if (error)
-        return error != ENETUNREACH && error != EHOSTUNREACH;
-    talk(route_request(&buffer, socket, to.sin_addr, 0), take_way, &usual);
-    return own.table != usual.table || own.interface != usual.interface;
+    if (error && error != EHOSTUNREACH)
+        return error != ENETUNREACH;
+    return talk(route_request(&buffer, socket, to.sin_addr, 0), take_way, &usual) != error ||
+           own.table != usual.table || own.interface != usual.interface;
 }

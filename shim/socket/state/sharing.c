@@ -60,7 +60,7 @@ enum sharing sharing_of(const struct record *record, uint64_t inode, bool surviv
          (SYS(kill, grandparent.pid, 0) == 0 || errno != ESRCH)))
         return SHARED;
     const bool forked = sharing_has_forked(record);
-    if ((survives_exec || strict || forked) && has_children() && proc_children_may_hold(inode))
+    if (has_children() && proc_children_may_hold(inode, survives_exec || strict || forked))
         return SHARED;
     const bool may_be_orphaned = survives_exec || (strict && forked);
     return may_be_orphaned && sharing_reaped_children() > record->reaped_children ? PERHAPS_SHARED

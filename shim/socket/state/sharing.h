@@ -18,6 +18,6 @@ enum sharing {
     SHARED,
 };
 
-/* strict also reckons with a spawn action, and a child's child, for a close-on-exec socket. */
+/* With strict, a close-on-exec socket too gets no benefit of the doubt. */
 enum sharing sharing_of(const struct record *record, uint64_t inode, bool survives_exec,
                         bool strict);

@@ -128,6 +128,8 @@ def first_fault(client, *target, wrapper=(), **environment):
 def test_it_says_where_the_answer_came_from(healthy, client):
     assert f"www.test comes from DNS, at {PLAIN}" in doctor(client, "www.test", status=0)
     assert "localhost comes from line 1 of /etc/hosts" in doctor(client, "localhost", status=0)
+    client.sh("echo 127.0.1.1 app.test >>/etc/hosts")
+    assert "the port is closed" in doctor(client, "app.test", status=0)
 
 
 @pytest.mark.parametrize("name, settings, cause", [
@@ -194,6 +196,7 @@ def test_a_dead_proxy_is_named_where_it_applies_and_its_password_is_not(net, hea
     assert "'unset http_proxy'" in fault["fix"] and "secret" not in fault["text"]
     client.pref64("doctor", "https://www.test/", env=dead)
     client.pref64("doctor", "http://www.test/", env=dead | {"no_proxy": "localhost,.test"})
+    client.pref64("doctor", f"http://{WEB}/", env=dead | {"no_proxy": "192.0.2.0/24"})
     client.pref64("doctor", "http://www.test/", env={"http_proxy": f"{WEB}:80"})
 
 

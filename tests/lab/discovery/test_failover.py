@@ -4,9 +4,9 @@ import re
 
 import clients
 import pytest
-from advertiser import pref64
+from advertiser import pref64, rdnss
 from host import SOURCE, wait_for
-from network import DNS64, PAGE, PREFIX, SCRIPTED, WEB, WEB6
+from network import DNS64, PAGE, PLAIN, PREFIX, SCRIPTED, WEB, WEB6
 from scripted_dns import ScriptedDns, good
 
 DEAD = "2001:db8:dead::/96"
@@ -88,6 +88,26 @@ def test_a_dead_advertised_prefix_gives_way_to_the_next_source(net, bind, client
     router.answer = pref64(DEAD)
     client.switch_on(f"server = {DNS64}", CHECKED)
     assert client.prefixes() == [PREFIX, DEAD]
+
+
+def test_the_hosts_resolver_serves_until_the_links_has_proved_itself(net, bind, client, router):
+    net.start_nat64()
+    ScriptedDns(net, lambda query: good(query, prefixes=[DEAD]))
+    client.resolver(DNS64)
+    client.switch_on(CHECKED)
+    client.write("/etc/pref64/hooks.d/log", '#!/bin/sh\necho "$PREF64_PREFIX" >>/run/log\n', 0o755)
+    client.watch()
+    router.send(rdnss(SCRIPTED))
+    wait_for(lambda: [entry["reachable"] for entry in client.status()["prefixes"]] == [True, False])
+    assert set(client.read("/run/log").split()) == {PREFIX}
+
+
+def test_a_new_prefix_is_checked_while_the_check_servers_name_cannot_be_found(net, bind, client):
+    net.start_nat64()
+    client.switch_on(f"prefix = {PREFIX}", "check-server = www.test")
+    net.router.ip(f"addr del {PLAIN}/64 dev lan1")
+    client.switch_on(f"prefix = {DEAD} {PREFIX}", "check-server = www.test")
+    assert [entry["reachable"] for entry in client.status()["prefixes"]] == [True, False]
 
 
 def test_a_silent_server_holds_up_neither_discovery_nor_the_check(net, bind, client):

@@ -83,20 +83,22 @@ def test_a_child_that_has_moved_a_socket_to_another_number_keeps_it(client):
     assert client.call(share) == ("ENETUNREACH", b"hi")
 
 
-@pytest.mark.parametrize("way", ["popen", "system", "posix_spawn", "_Fork", "fork twice"])
+@pytest.mark.parametrize("way", ["popen", "system", "posix_spawn", "a spawn action", "_Fork",
+                                 "fork twice"])
 @pytest.mark.parametrize("sleeper", [False, True])
 def test_a_socket_that_another_process_holds_serves_both_as_before(client, way, sleeper):
     def share(way, sleeper):
         s = kit.udp(port=4000)
-        s.set_inheritable(True)
+        s.set_inheritable(way != "a spawn action")
         os.mkfifo("go")
         reader, writer = os.pipe2(0)
         script = f"read _ <go; head -c2 <&{s.fileno()} >&{writer}"
         if way in ("popen", "system"):
             getattr(libc.C, way)(f"({script}) &".encode() if way == "system" else script.encode(),
                                  b"r")
-        elif way == "posix_spawn":
-            os.posix_spawn("/bin/sh", ["sh", "-c", script], {})
+        elif "spawn" in way:
+            actions = [(os.POSIX_SPAWN_DUP2, s.fileno(), s.fileno())] * ("action" in way)
+            os.posix_spawn("/bin/sh", ["sh", "-c", script], {}, file_actions=actions)
         elif (libc.C._Fork() if way == "_Fork" else os.fork()) == 0:
             if way == "_Fork" or os.fork() == 0:
                 os.execv("/bin/sh", ["sh", "-c", script])

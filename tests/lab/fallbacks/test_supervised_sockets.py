@@ -163,6 +163,13 @@ def test_a_routing_rule_takes_the_connection_as_it_would_unsupervised(net, clien
     assert Program(client, *wrapper)(connect) == wanted
 
 
+def test_a_vpn_that_is_down_keeps_its_connections_from_the_nat64(client, program):
+    def connect():
+        return kit.error_of(kit.connected, kit.tcp())
+    client.ip("route add unreachable default table 100", "rule add dport 7 lookup 100")
+    assert program(connect) == "EHOSTUNREACH"
+
+
 def test_a_routing_rule_for_others_leaves_the_connection_to_be_carried(client, program):
     def connect():
         return kit.echo(kit.connected(kit.tcp()))
