@@ -206,7 +206,8 @@ lint:
 	$(PYTHON) -m flake8 --max-line-length 100 tests
 	@+$(SUBMAKE) B=$(B)/strict VARIANT_FLAGS=-Werror all
 	cppcheck -q --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr \
-		--std=c11 --library=posix --library=gnu --suppress=getpwnamCalled -D'ElfW(type)=Elf64_##type' \
+		--std=c11 --library=posix --library=gnu --suppress=getpwnamCalled \
+		--suppress=getservbynameCalled -D'ElfW(type)=Elf64_##type' \
 		-D'SEC(name)=' -D'mnl_attr_for_each_nested(each,all)=if((each=all))' \
 		-D_GNU_SOURCE -UROOT -I. -I$(B)/strict $(PRODUCT)
 	@+$(SUBMAKE) -k B=$(B)/strict $(TIDY)

@@ -33,7 +33,7 @@ static uint32_t packet_size(int fd)
     struct tcp_info info = {0};
     getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info});
     return info.tcpi_snd_mss + HEADERS_SIZE +
-           (info.tcpi_options & TCPI_OPT_TIMESTAMPS ? TCPOLEN_TSTAMP_APPA : 0);
+           ((info.tcpi_options & TCPI_OPT_TIMESTAMPS) ? TCPOLEN_TSTAMP_APPA : 0);
 }
 
 /* An error counts too: "packet too big" shows that the path tells its limit. */

@@ -300,12 +300,11 @@ static int take_neighbour(const struct nlmsghdr *message, void *state)
 
 uint16_t netlink_neighbour(const struct in6_addr *address, uint32_t ifindex)
 {
-    alignas(struct nlmsghdr) char buffer[128];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    struct ndmsg *header = mnl_nlmsg_put_extra_header(request, sizeof *header);
+    struct request_buffer buffer;
+    struct nlmsghdr *request =
+        REQUEST(&buffer, RTM_GETNEIGH, 0, (struct ndmsg){.ndm_ifindex = (int)ifindex});
+    struct ndmsg *header = mnl_nlmsg_get_payload(request);
     uint16_t state = 0;
-    request->nlmsg_type = RTM_GETNEIGH;
-    header->ndm_ifindex = (int)ifindex;
     header->ndm_family = put_address(request, NDA_DST, address);
     talk(request, take_neighbour, &state);
     return state;

@@ -117,11 +117,10 @@ struct bytes state_encode(const struct state *state)
 
 uint32_t discovery_key(const struct discovery *discovery)
 {
-    const struct {
-        uint32_t link;
-        struct server server;
-    } identity = {discovery->link, discovery->server};
-    return 1U << 30 | (uint32_t)(tables_checksum(&identity, sizeof identity) >> 35);
+    char identity[sizeof discovery->link + sizeof discovery->server];
+    memcpy(mempcpy(identity, &discovery->link, sizeof discovery->link), &discovery->server,
+           sizeof discovery->server);
+    return 1U << 30 | (uint32_t)(tables_checksum(identity, sizeof identity) >> 35);
 }
 
 struct discovery *state_discovery(const struct state *state, uint32_t key)

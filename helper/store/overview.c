@@ -22,7 +22,7 @@ static void read_config(struct overview *overview)
     struct fault fault;
     const bool good = file_read_text(CONFIG_PATH, CONFIG_MAX_SIZE, &text, &fault) &&
                       config_parse(&overview->config, &text, &fault);
-    overview->config_fault = good ? (struct text){""} : fault_show(CONFIG_PATH, &fault);
+    overview->config_fault = text_format("%s", good ? "" : fault_show(CONFIG_PATH, &fault).s);
     overview->config_is_applied =
         good && state->has_settings && bytes_equal(&text, &state->settings);
     if (!overview->config_is_applied && (state->has_settings || !good))

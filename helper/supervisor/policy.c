@@ -11,10 +11,8 @@ static bool has_network_ruleset;
 
 int64_t policy_note_ruleset(const struct caller *caller)
 {
-    struct {
-        uint64_t files, network; /* The start of struct landlock_ruleset_attr. */
-    } handled;
-    if (!caller_read(caller, caller->arguments[0], &handled, sizeof handled) || handled.network)
+    uint64_t handled[2] = {0}; /* struct landlock_ruleset_attr: for files, and for the network. */
+    if (!caller_read(caller, caller->arguments[0], handled, sizeof handled) || handled[1])
         has_network_ruleset = true;
     return LEAVE_TO_KERNEL;
 }

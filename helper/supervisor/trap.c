@@ -24,25 +24,25 @@
 /* clang-format on */
 
 static const struct {
-    int call;
     handler *handle;
+    int call;
     unsigned count;
     struct scmp_arg_cmp conditions[2];
 } rules[] = {
     /* The libraries use a length of their own, and so get the kernel's answer. */
-    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_in))}},
-    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_in6))}},
-    {SCMP_SYS(connect), connect_carry, 1, {INT_IS(2, sizeof(struct sockaddr_storage))}},
-    {SCMP_SYS(getsockname), view_answer, 0, {{0}}},
-    {SCMP_SYS(getpeername), view_answer, 0, {{0}}},
-    {SCMP_SYS(getsockopt), view_answer, 2, {INT_IS(1, SOL_SOCKET), INT_IS(2, SO_DOMAIN)}},
-    {SCMP_SYS(setsockopt), view_answer, 1, {INT_IS(1, IPPROTO_IP)}},
-    {SCMP_SYS(setsockopt), view_answer, 2, {INT_IS(1, SOL_SOCKET), ABOVE(2, SO_KEEPALIVE)}},
-    {SCMP_SYS(setsockopt), view_answer, 2, {INT_IS(1, IPPROTO_TCP), ABOVE(2, TCP_KEEPCNT)}},
+    {connect_carry, SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_in))}},
+    {connect_carry, SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_in6))}},
+    {connect_carry, SCMP_SYS(connect), 1, {INT_IS(2, sizeof(struct sockaddr_storage))}},
+    {view_answer, SCMP_SYS(getsockname), 0, {{0}}},
+    {view_answer, SCMP_SYS(getpeername), 0, {{0}}},
+    {view_answer, SCMP_SYS(getsockopt), 2, {INT_IS(1, SOL_SOCKET), INT_IS(2, SO_DOMAIN)}},
+    {view_answer, SCMP_SYS(setsockopt), 1, {INT_IS(1, IPPROTO_IP)}},
+    {view_answer, SCMP_SYS(setsockopt), 2, {INT_IS(1, SOL_SOCKET), ABOVE(2, SO_KEEPALIVE)}},
+    {view_answer, SCMP_SYS(setsockopt), 2, {INT_IS(1, IPPROTO_TCP), ABOVE(2, TCP_KEEPCNT)}},
     /* A shorter ruleset has no rules for the network. */
-    {SCMP_SYS(landlock_create_ruleset), policy_note_ruleset, 1, {ABOVE(1, sizeof(uint64_t))}},
-    {SCMP_SYS(epoll_create), epoll_make, 0, {{0}}},
-    {SCMP_SYS(epoll_create1), epoll_make, 0, {{0}}},
+    {policy_note_ruleset, SCMP_SYS(landlock_create_ruleset), 1, {ABOVE(1, sizeof(uint64_t))}},
+    {epoll_make, SCMP_SYS(epoll_create), 0, {{0}}},
+    {epoll_make, SCMP_SYS(epoll_create1), 0, {{0}}},
 };
 
 int64_t trap_handle(const struct caller *caller)

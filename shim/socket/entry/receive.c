@@ -122,10 +122,25 @@ static bool is_to_be_looked_at(int fd, const void *messages, size_t size)
            argument_is_readable(messages, size);
 }
 
+static int receive_batch(const struct receive_call *call, struct mmsghdr *messages, unsigned count)
+{
+    if (is_to_be_looked_at(call->fd, messages, MIN(count, IOV_MAX) * sizeof *messages))
+        return receive_messages(call, messages, MIN(count, IOV_MAX));
+    const int result = call->real(call->fd, messages, count, call->flags, call->timeout);
+    return (int)receive_note(call->fd, call->record, result);
+}
+
 static void adopt(int fd)
 {
     record_forget(fd);
     view_adopt(fd);
+}
+
+static ssize_t note_descriptors(const struct msghdr *message, ssize_t result)
+{
+    if (result >= 0 && message->msg_controllen > 0)
+        control_each_descriptor(message, adopt);
+    return result;
 }
 
 /* Defines both entry points for one width of time. */
@@ -137,27 +152,18 @@ static void adopt(int fd)
     }                                                                                              \
     EXPORT ssize_t recvmsg(int fd, struct msghdr *message, int flags)                              \
     {                                                                                              \
-        const ssize_t result =                                                                     \
-            is_to_be_looked_at(fd, message, sizeof *message)                                       \
-                ? receive_one(by_##recvmsg, fd, message, flags)                                    \
-                : receive_note(fd, record_of(fd), NEXT(recvmsg)(fd, message, flags));              \
-        if (result >= 0 && message->msg_controllen > 0)                                            \
-            control_each_descriptor(message, adopt);                                               \
-        return result;                                                                             \
+        if (is_to_be_looked_at(fd, message, sizeof *message))                                      \
+            return note_descriptors(message, receive_one(by_##recvmsg, fd, message, flags));       \
+        const ssize_t result = NEXT(recvmsg)(fd, message, flags);                                  \
+        return note_descriptors(message, receive_note(fd, record_of(fd), result));                 \
     }                                                                                              \
     EXPORT int recvmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags,               \
                         time *timeout)                                                             \
     {                                                                                              \
-        const struct receive_call call = {(receive_function *)NEXT(recvmmsg),                      \
-                                          fd,                                                      \
-                                          flags,                                                   \
-                                          record_of(fd),                                           \
-                                          timeout,                                                 \
-                                          sizeof *timeout};                                        \
-        return is_to_be_looked_at(fd, messages, MIN(count, IOV_MAX) * sizeof *messages)            \
-                   ? receive_messages(&call, messages, MIN(count, IOV_MAX))                        \
-                   : (int)receive_note(fd, call.record,                                            \
-                                       call.real(fd, messages, count, flags, timeout));            \
+        receive_function *real = (receive_function *)NEXT(recvmmsg);                               \
+        const struct receive_call call = {                                                         \
+            real, fd, flags, record_of(fd), timeout, sizeof *timeout};                             \
+        return receive_batch(&call, messages, count);                                              \
     }
 
 DEFINE_RECVMSG(recvmsg, recvmmsg, struct timespec)

@@ -109,8 +109,9 @@ int receive_messages(const struct receive_call *call, struct mmsghdr *messages, 
                          : call->real(call->fd, messages, count, call->flags, call->timeout);
         if (guard_leave(guard))
             result = undo_waking(messages, rooms, result);
-        for (int i = 0; !carried && record_has(call->record, MAPPED) && i < result; i++)
-            translate_afterwards(call->record, &messages[i].msg_hdr, rooms[i].name);
+        for (unsigned i = 0; i < count && (int)i < result; i++)
+            if (!carried && record_has(call->record, MAPPED))
+                translate_afterwards(call->record, &messages[i].msg_hdr, rooms[i].name);
     }
     return (int)receive_note(call->fd, call->record, result);
 }
