@@ -110,10 +110,9 @@ void record_duplicate(int fd, struct record *record, int new_fd)
         if (other && other != copy)
             listed = list_duplicate(other, new_fd) && list_duplicate(copy, other_fd);
     }
-    if (!listed) {
+    if (!listed)
         record_change_all(record, IRREPLACEABLE, 0);
-        record_set(copy, IRREPLACEABLE);
-    }
+    record_set(copy, record->flags); /* Another thread may have set one before it was listed. */
 }
 
 void record_forget(int fd)
