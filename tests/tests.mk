@@ -10,7 +10,7 @@ TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest 
 	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd \
 	fakeroot libfaketime libclang-rt-dev $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
-	default-jdk-headless golang-go musl-tools
+	default-jdk-headless golang-go musl-tools libblas3
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 nftables \
 	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
 	aria2 baresip-core coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \

@@ -133,7 +133,8 @@ def planted(client, jail):
                  cp --parents /usr/lib/*/libnss_pref64.so.2 /etc/ld.so.cache .; ln -s usr/lib lib
                  echo "$CODE" | gcc -shared -nostdlib -w -xc -o usr/lib/*/libnss_pref64.so.2 -
                  chown -R 1000 .""",
-              env={"V": V, "CODE": "__attribute__((constructor)) void f() { _exit(66); }"})
+              env={"V": V, "CODE": "void _exit(int);"
+                                   "__attribute__((constructor)) void f() { _exit(66); }"})
     return jail
 
 

@@ -20,7 +20,8 @@ def preloaded(request, client, setting):
 
 
 def build(client, name, source, *flags, compiler="gcc"):
-    client.run(compiler, "-w", "-D_GNU_SOURCE", "-o", name, "-xc", "-", *flags, input=source)
+    client.run(compiler, "-w", "-Wno-error=implicit-function-declaration", "-D_GNU_SOURCE",
+               "-o", name, "-xc", "-", *flags, input=source)
     return f"./{name}"
 
 
