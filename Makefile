@@ -140,12 +140,14 @@ uninstall:
 # The same bytes each time: the files are in order, and have the changelog's date.
 DIST_FILES = .ci .clang-format .clang-tidy .gitignore LICENSE Makefile README.md clat common debian \
 	docs helper nss shim tests
+# The top folder has an entry, or its mode would come from the umask and reach the source package.
 dist:
 	@tests/packages.sh install xz-utils
 	@mkdir -p $(B)
-	tar --create --xz --file=$(B)/pref64-$(VERSION).tar.xz --transform='s|^|pref64-$(VERSION)/|S' \
+	tar --create --xz --file=$(B)/pref64-$(VERSION).tar.xz --transform='s|^|pref64-$(VERSION)/|S;s|/\.$$||S' \
 		--sort=name --owner=0 --group=0 --numeric-owner --mode=u+w,go=rX --exclude=__pycache__ \
-		--mtime="$$(sed -n '/^ -- /{s/.*>  //p;q}' debian/changelog)" $(DIST_FILES)
+		--mtime="$$(sed -n '/^ -- /{s/.*>  //p;q}' debian/changelog)" \
+		--no-recursion . --recursion $(DIST_FILES)
 
 # From the tarball, so that the packages get no file of this tree's own build.
 deb: dist
