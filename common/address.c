@@ -132,6 +132,13 @@ bool address_is_special(struct in_addr address)
     return in_blocks(PRIVATE_BLOCKS, ADDRESS_BLOCKS, address);
 }
 
+bool address_is_loopback(const struct in6_addr *address)
+{
+    struct in_addr v4;
+    return address_unmap(address, &v4) ? ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET
+                                       : IN6_IS_ADDR_LOOPBACK(address);
+}
+
 bool address_is_well_known(struct in_addr address)
 {
     const uint32_t value = ntohl(address.s_addr);

@@ -50,6 +50,8 @@ bool address_is_special(struct in_addr address);
 /* The ranges that those two go by. */
 #define ADDRESS_BLOCKS 10
 struct range4 address_block(size_t index);
+/* Whether it is ::1, or in 127.0.0.0/8 and mapped. */
+bool address_is_loopback(const struct in6_addr *address);
 /* Whether this is 192.0.0.170 or 192.0.0.171. */
 bool address_is_well_known(struct in_addr address);
 

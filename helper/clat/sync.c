@@ -58,6 +58,17 @@ static int note_uplinks(struct clat_record *record)
 }
 
 /* The route comes last, when all that it leads to is in place. */
+static bool put_to_use(const struct link_facts *device, struct clat_record *record)
+{
+    struct obstacle *obstacle = &record->obstacle;
+    return ipv4_choose_address(device->ifindex, &record->address, obstacle) &&
+           programs_set_up(&plan, device, record) &&
+           succeeded(obstacle, "add an address",
+                     ipv4_set_address(device->ifindex, record->address)) &&
+           succeeded(obstacle, "add a route",
+                     ipv4_set_routes(device->ifindex, record->address, &plan));
+}
+
 static bool bring_up(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
@@ -68,12 +79,7 @@ static bool bring_up(struct clat_record *record)
            succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) &&
            succeeded(obstacle, "reserve ports", ports_reserve(record)) &&
            succeeded(obstacle, "note the uplinks", note_uplinks(record)) &&
-           ipv4_choose_address(device.ifindex, &record->address, obstacle) &&
-           programs_set_up(&plan, &device, record) &&
-           succeeded(obstacle, "add an address",
-                     ipv4_set_address(device.ifindex, record->address)) &&
-           succeeded(obstacle, "add a route",
-                     ipv4_set_routes(device.ifindex, record->address, &plan));
+           put_to_use(&device, record);
 }
 
 /* Returns 0 or an errno value. */
@@ -195,12 +201,7 @@ static bool try_here(struct clat_record *record)
         !succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)))
         return false;
     record->links.at[record->links.count++].ifindex = device.peer;
-    return ipv4_choose_address(device.ifindex, &record->address, obstacle) &&
-           programs_set_up(&plan, &device, record) &&
-           succeeded(obstacle, "add an address",
-                     ipv4_set_address(device.ifindex, record->address)) &&
-           succeeded(obstacle, "add a route",
-                     ipv4_set_routes(device.ifindex, record->address, &plan));
+    return put_to_use(&device, record);
 }
 
 bool clat_try(struct obstacle *obstacle)

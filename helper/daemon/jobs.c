@@ -152,12 +152,6 @@ void jobs_learn(const struct jobs *jobs, struct world *world)
     }
 }
 
-static bool is_stale(const struct job *job, struct state *state)
-{
-    const struct discovery *discovery = discovery_of_task(state, &job->task);
-    return job->task.kind == TASK_DISCOVERY && (!discovery || discovery->standby);
-}
-
 static bool awaits_validation(const struct job *job, const struct world *world)
 {
     return job->pid == 0 && job->task.kind == TASK_DISCOVERY && job->stage == JOB_WORKING &&
@@ -180,7 +174,7 @@ static bool start(struct jobs *jobs, const struct task *task, const struct world
 bool jobs_update(struct jobs *jobs, struct world *world)
 {
     bool started = true;
-    REMOVE_IF(job, jobs->all, is_stale(job, &world->state) && drop(jobs, job));
+    REMOVE_IF(job, jobs->all, task_is_stale(&world->state, &job->task) && drop(jobs, job));
     FOR_EACH (job, jobs->all) {
         if (awaits_validation(job, world)) {
             job->stage = JOB_VALIDATING;

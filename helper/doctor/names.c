@@ -87,10 +87,9 @@ static bool is_blocked(const struct target *target, const struct name_facts *nam
     FOR_EACH (address, target->addresses) {
         struct in_addr v4;
         const bool ipv4 = address_unmap(address, &v4);
-        const bool loopback =
-            ipv4 ? ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET : IN6_IS_ADDR_LOOPBACK(address);
         all &= (ipv4 ? v4.s_addr == INADDR_ANY : IN6_IS_ADDR_UNSPECIFIED(address)) ||
-               (loopback && !means_this_host && target->trial.result != TRIAL_CONNECTED);
+               (address_is_loopback(address) && !means_this_host &&
+                target->trial.result != TRIAL_CONNECTED);
     }
     return all;
 }

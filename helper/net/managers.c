@@ -18,9 +18,7 @@ static void add(struct resolvers *resolvers, uint32_t ifindex, const struct in6_
                 uint16_t port)
 {
     /* A link's resolver on loopback is a local forwarder, and not the network's. */
-    struct in_addr v4;
-    if ((ifindex == 0 && IN6_IS_ADDR_LINKLOCAL(address)) || IN6_IS_ADDR_LOOPBACK(address) ||
-        (address_unmap(address, &v4) && ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET))
+    if ((ifindex == 0 && IN6_IS_ADDR_LINKLOCAL(address)) || address_is_loopback(address))
         return;
     struct resolver *resolver = APPEND(*resolvers);
     if (resolver)

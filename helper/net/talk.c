@@ -50,6 +50,17 @@ struct in6_addr attribute_address(const struct nlattr *attribute)
     return address;
 }
 
+size_t attribute_next_hops(const struct nlattr *attribute, uint32_t *interfaces, size_t limit)
+{
+    size_t count = 0;
+    int left = attribute ? mnl_attr_get_payload_len(attribute) : 0;
+    for (const struct rtnexthop *hop = attribute ? mnl_attr_get_payload(attribute) : NULL;
+         count < limit && left >= (int)sizeof *hop && RTNH_OK(hop, left);
+         left -= RTNH_ALIGN(hop->rtnh_len), hop = RTNH_NEXT(hop))
+        interfaces[count++] = (uint32_t)hop->rtnh_ifindex;
+    return count;
+}
+
 /* On a busy host the tables change during every dump, and libmnl would give up at that. */
 static void overlook_changes(char *reply, int size)
 {

@@ -39,3 +39,5 @@ uint32_t attribute_number(const struct nlattr *attribute);
 const char *attribute_string(const struct nlattr *attribute);
 /* An IPv4 address comes mapped. */
 struct in6_addr attribute_address(const struct nlattr *attribute);
+/* Stores the interfaces of an RTA_MULTIPATH, up to the limit, and returns how many. */
+size_t attribute_next_hops(const struct nlattr *attribute, uint32_t *interfaces, size_t limit);

@@ -84,6 +84,12 @@ struct discovery *discovery_of_task(struct state *state, const struct task *task
     return discovery && discovery->fingerprint == task->fingerprint ? discovery : NULL;
 }
 
+bool task_is_stale(struct state *state, const struct task *task)
+{
+    const struct discovery *discovery = discovery_of_task(state, task);
+    return task->kind == TASK_DISCOVERY && (!discovery || discovery->standby);
+}
+
 static struct offer *stored_offer(struct state *state, const struct discovery *discovery,
                                   const struct prefix *prefix)
 {

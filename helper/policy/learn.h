@@ -23,6 +23,8 @@ void learn_managers(struct state *state, const struct resolvers *found);
 
 /* NULL if the network or the settings have changed since the task began, which voids it. */
 struct discovery *discovery_of_task(struct state *state, const struct task *task);
+/* Whether it is a discovery that is void, or whose server is on standby by now. */
+bool task_is_stale(struct state *state, const struct task *task);
 void learn_finding(struct world *world, struct discovery *discovery, const struct finding *finding);
 /* Takes only the DNSSEC verdicts of a finding that has been learned before. */
 void learn_validations(struct state *state, struct discovery *discovery,

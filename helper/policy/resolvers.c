@@ -78,13 +78,6 @@ void resolvers_for_discovery(const struct world *world, uint32_t link, struct se
     }
 }
 
-static bool is_on_this_host(const struct server *server)
-{
-    struct in_addr v4;
-    return IN6_IS_ADDR_LOOPBACK(&server->address) ||
-           (address_unmap(&server->address, &v4) && ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET);
-}
-
 static bool gives_answers(const struct state *state, const struct server *server)
 {
     FOR_EACH (discovery, state->discoveries)
@@ -99,8 +92,8 @@ void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct
     struct servers all;
     resolvers_for_discovery(world, ifindex, &all);
     /* A resolver on this host may encrypt, and only ipv4only.arpa may go past it (RFC 8880). */
-    const bool has_own =
-        world->config.server_count == 0 && system->count > 0 && is_on_this_host(system->at);
+    const bool has_own = world->config.server_count == 0 && system->count > 0 &&
+                         address_is_loopback(&system->at[0].address);
     if (all.count == 0 || has_own)
         all = *system;
     servers->count = 0;

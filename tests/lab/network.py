@@ -110,6 +110,9 @@ class Client(Host):
     def status(self):
         return json.loads(self.pref64("status", "--json", status=None).stdout)
 
+    def offers(self):
+        return [(entry["prefix"], entry["interface"]) for entry in self.status()["prefixes"]]
+
     def prefixes(self):
         return [entry["prefix"] for entry in self.status()["prefixes"]]
 

@@ -93,12 +93,6 @@ static bool has_ended(const struct task *task)
     return true;
 }
 
-static bool is_stale(const struct task *task)
-{
-    const struct discovery *discovery = discovery_of_task(&world->state, task);
-    return task->kind == TASK_DISCOVERY && (!discovery || discovery->standby);
-}
-
 static void begin_checks(void)
 {
     all.checking = world->state.checks;
@@ -132,7 +126,7 @@ static void transact(void)
     }
     look_up_routes();
     world_decide(world);
-    REMOVE_IF(task, all.run.under_way, is_stale(task));
+    REMOVE_IF(task, all.run.under_way, task_is_stale(&world->state, task));
     for (const struct task *task; (task = due_take_task(&all.run, world));) {
         assert_int_not_equal(task->kind, TASK_MANAGERS);
         if (task->kind == TASK_CHECKS)

@@ -6,16 +6,12 @@ from network import PREFIX
 OTHER = "2001:db8:65::/96"
 
 
-def offers(client):
-    return [(entry["prefix"], entry["interface"]) for entry in client.status()["prefixes"]]
-
-
 def test_set_takes_replaces_and_withdraws_prefixes(client):
     def put(lifetime, *prefixes, interface="eth0", **options):
         return client.pref64("set", "--interface", interface, "--lifetime", lifetime, *prefixes,
                              **options)
     put(600, OTHER, PREFIX)
-    assert offers(client) == [(OTHER, "eth0"), (PREFIX, "eth0")]
+    assert client.offers() == [(OTHER, "eth0"), (PREFIX, "eth0")]
     assert client.status()["prefixes"][0]["source"] == "set"
     put(0, OTHER)
     assert client.prefixes() == [PREFIX]
@@ -37,4 +33,4 @@ def test_an_odd_interface_name_stays_text(net, client):
     wait_for(lambda: "LOWER_UP" in client.run("ip", "link", "show", name).stdout)
     said = client.pref64("set", "--interface", name, "--lifetime", 60, PREFIX).stdout
     assert "\x1b" not in said + client.pref64("status").stdout
-    assert offers(client) == [(PREFIX, 'e"\\\\x1b\\xff')]
+    assert client.offers() == [(PREFIX, 'e"\\\\x1b\\xff')]

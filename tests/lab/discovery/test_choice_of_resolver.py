@@ -9,17 +9,13 @@ from scripted_dns import ScriptedDns, good
 OTHER = "2001:db8:65::/96"
 
 
-def offers(client):
-    return [(entry["prefix"], entry["interface"]) for entry in client.status()["prefixes"]]
-
-
 @pytest.mark.parametrize("address", [SCRIPTED, "fe80::1"])
 def test_the_routers_resolver_is_asked_before_resolv_conf(net, bind, client, router, address):
     ScriptedDns(net, lambda query: good(query, prefixes=[OTHER]), address, interface="lan1")
     router.answer = rdnss(address)
     client.resolver(DNS64)
     client.pref64("refresh")
-    assert offers(client) == [(OTHER, "eth0")]
+    assert client.offers() == [(OTHER, "eth0")]
     assert net.questions() == []
 
 
@@ -45,7 +41,7 @@ def test_systemd_resolved_names_the_links_resolver(net, bind, client):
     client.resolver(PLAIN)
     client.run("resolvectl", "dns", "eth0", DNS64)
     client.pref64("refresh")
-    assert offers(client) == [(PREFIX, "eth0")]
+    assert client.offers() == [(PREFIX, "eth0")]
     client.watch()
     client.run("resolvectl", "dns", "eth0", SCRIPTED)
     client.wait_for_prefixes(OTHER)
@@ -68,7 +64,7 @@ def test_network_manager_names_the_links_resolver(bind, client):
     client.watch()
     client.start_network_manager(f"""[ipv4]\nmethod=disabled
         [ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\ndns={DNS64}\n""")
-    wait_for(lambda: offers(client) == [(PREFIX, "eth0")])
+    wait_for(lambda: client.offers() == [(PREFIX, "eth0")])
 
 
 def test_another_links_resolver_does_not_hide_the_prefix_that_works(net, client):
@@ -78,13 +74,13 @@ def test_another_links_resolver_does_not_hide_the_prefix_that_works(net, client)
     ScriptedDns(net, good, "::1", host=client)
     client.resolver("::1")
     client.pref64("refresh")
-    assert offers(client) == [(PREFIX, "eth0")]
+    assert client.offers() == [(PREFIX, "eth0")]
     client.configure("server = ::1")
     client.pref64("refresh")
     client.ip("link del eth0", "route add default via 2001:db8:2::1")
     client.configure(f"server = {SCRIPTED}")
     client.pref64("refresh", status=1)
-    assert offers(client) == []
+    assert client.offers() == []
 
 
 @pytest.mark.parametrize("place", ["resolv.conf", "both", "link", "global"])

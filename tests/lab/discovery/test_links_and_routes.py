@@ -11,10 +11,6 @@ from scripted_dns import ScriptedDns, good
 OTHER = "2001:db8:65::/96"
 
 
-def offers(client):
-    return [(entry["prefix"], entry["interface"]) for entry in client.status()["prefixes"]]
-
-
 @pytest.mark.parametrize("source", ["ra", "dns"])
 @pytest.mark.parametrize("way", ["carrier", "addresses"])
 def test_a_move_to_another_network_brings_its_prefix(net, client, router, source, way):
@@ -46,14 +42,14 @@ def test_a_prefix_is_offered_only_if_its_traffic_leaves_by_its_own_interface(net
     router.answer = pref64(PREFIX)
     client.watch()
     wait_for(lambda: "would not leave by its own" in client.pref64("status", status=None).stdout)
-    wait_for(lambda: offers(client) == [(PREFIX, "eth0")])
+    wait_for(lambda: client.offers() == [(PREFIX, "eth0")])
     client.ip(f"route add {OTHER} via 2001:db8:2::1")
-    wait_for(lambda: offers(client) == [(PREFIX, "eth0"), (OTHER, "eth1")])
+    wait_for(lambda: client.offers() == [(PREFIX, "eth0"), (OTHER, "eth1")])
     client.ip("route replace default via 2001:db8:2::1")
-    wait_for(lambda: offers(client) == [(OTHER, "eth1")])
+    wait_for(lambda: client.offers() == [(OTHER, "eth1")])
     second.close()
     client.ip("link del eth1", f"route add default via {ROUTER}")
-    wait_for(lambda: offers(client) == [(PREFIX, "eth0")])
+    wait_for(lambda: client.offers() == [(PREFIX, "eth0")])
 
 
 def test_the_timer_alone_notices_that_the_link_has_been_away(client):

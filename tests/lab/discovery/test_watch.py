@@ -14,10 +14,6 @@ OTHER = "2001:db8:65::/96"
 ONLY_ROOT = ["unshare", "--map-root-user"]
 
 
-def offers(client):
-    return [(entry["prefix"], entry["interface"]) for entry in client.status()["prefixes"]]
-
-
 def test_watch_follows_resolv_conf_through_a_link_and_the_configuration(bind, client):
     client.write("/run/resolver/resolv.conf", f"nameserver {PLAIN}\n")
     client.sh("ln -sf /run/resolver/resolv.conf /etc/resolv.conf")
@@ -60,7 +56,7 @@ def test_a_helper_takes_over_the_query_of_one_that_is_killed(net, client):
                          for line in client.run("cat", "/proc/locks").stdout.splitlines()))
     server.script = good
     first.kill()
-    assert second.wait(30) == 0 and len(offers(client)) == 1
+    assert second.wait(30) == 0 and len(client.offers()) == 1
 
 
 @pytest.mark.parametrize("wrapper, complaint", [
