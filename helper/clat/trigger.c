@@ -1,7 +1,10 @@
 #include "helper/clat/trigger.h"
 
+#include "common/clock.h"
 #include "helper/clat/sync.h"
+#include "helper/system/process.h"
 #include "helper/system/runner.h"
+#include "helper/util/budget.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,32 +12,28 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
-#include <time.h>
 #include <unistd.h>
 
 #define FIFO_PATH ROOT "/run/pref64-clat.fifo"
 #define LINGER_MS 5000
-/* While the network keeps changing, the step gets 1% of a processor, or two runs a second. */
-#define CPU_SHARE 100
-#define LONGEST_REST_MS 500
+
+/*
+ * Packets may take the old route until the step has run, and a VPN starts with a dozen changes, of
+ * which the route is the last. So the burst is long enough for all of them.
+ */
+static const struct budget_limits limits = {.burst = SECONDS(10), .longest_lag = 500};
 
 static struct runner runner;
 
 static void run_step(void)
 {
-    static int64_t rest_ms;
-    static struct timespec last_end;
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    const int64_t rested_ms =
-        (int64_t)(now.tv_sec - last_end.tv_sec) * 1000 + (now.tv_nsec - last_end.tv_nsec) / 1000000;
-    poll(NULL, 0, (int)MAX(rest_ms - rested_ms, 0));
-    const clock_t before = clock();
+    static struct budget budget;
+    const uint64_t now = clock_now();
+    poll(NULL, 0, (int)(MAX(budget.due, now) - now));
+    const uint64_t cpu_before = process_cpu_microseconds();
     clat_sync();
     fflush(stdout);
-    rest_ms =
-        MIN((int64_t)(clock() - before) * CPU_SHARE / (CLOCKS_PER_SEC / 1000), LONGEST_REST_MS);
-    clock_gettime(CLOCK_MONOTONIC, &last_end);
+    budget_charge(&budget, limits, process_cpu_microseconds() - cpu_before, clock_now());
 }
 
 void trigger_start(void)

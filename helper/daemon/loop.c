@@ -11,6 +11,7 @@
 #include "helper/store/lock.h"
 #include "helper/store/store.h"
 #include "helper/system/privilege.h"
+#include "helper/system/process.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -73,16 +74,9 @@ static void catch_hooks_up(const struct run *run)
         hooks_remind();
 }
 
-static uint64_t cpu_time(void)
-{
-    struct timespec used;
-    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
-    return (uint64_t)used.tv_sec * 1000000 + (uint64_t)used.tv_nsec / 1000;
-}
-
 static bool transact(struct loop *loop)
 {
-    const uint64_t cpu_before = cpu_time();
+    const uint64_t cpu_before = process_cpu_microseconds();
     struct world *world = loop->world;
     if (!store_begin(world))
         return false;
@@ -92,8 +86,8 @@ static bool transact(struct loop *loop)
         if (due_take_solicitation(&loop->run, world, record))
             router_socket_solicit(loop->jobs.router_fd, record->ifindex);
     const enum commit commit = store_commit(world);
-    due_after_transaction(&loop->run, commit >= COMMIT_NEW_STATE, cpu_time() - cpu_before,
-                          world->now);
+    due_after_transaction(&loop->run, commit >= COMMIT_NEW_STATE,
+                          process_cpu_microseconds() - cpu_before, world->now);
     const bool good = commit != COMMIT_FAILED && jobs_update(&loop->jobs, world);
     store_end();
     remind_hooks(&loop->run, commit, world->now);

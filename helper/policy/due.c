@@ -33,10 +33,8 @@
 #define WRITE_INTERVAL UINT64_C(500)
 #define TRANSACTION_INTERVAL 10
 
-/* After a burst, following a busy network takes a hundredth of a core, and lags by 10 s at most. */
-#define CPU_SHARE 100
-#define CPU_BURST SECONDS(3)
-#define LONGEST_LAG SECONDS(10)
+static const struct budget_limits network_limits = {.burst = SECONDS(3),
+                                                    .longest_lag = SECONDS(10)};
 
 uint64_t due_expiry(uint32_t ttl, uint64_t now)
 {
@@ -114,8 +112,7 @@ void due_at_start(const struct run *run, struct world *world)
 
 void due_after_transaction(struct run *run, bool written, uint64_t cpu_microseconds, uint64_t now)
 {
-    run->cpu_debt = MIN(MAX(run->cpu_debt, now) + cpu_microseconds * CPU_SHARE / 1000,
-                        now + CPU_BURST + LONGEST_LAG);
+    budget_charge(&run->cpu, network_limits, cpu_microseconds, now);
     if (written)
         run->write_debt = MAX(run->write_debt, now) + WRITE_INTERVAL;
     const uint64_t allowance = MIN(run->write_debt, WRITE_BURST * WRITE_INTERVAL);
@@ -133,7 +130,7 @@ void due_ask_managers(struct run *run)
 
 void due_follow_network(struct run *run)
 {
-    run->network_due = run->cpu_debt - MIN(run->cpu_debt, CPU_BURST);
+    run->network_due = run->cpu.due;
 }
 
 /* While `watch` runs, the routers are its business alone, unless the user insists. */

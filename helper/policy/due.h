@@ -3,6 +3,7 @@
 
 #include "common/clock.h"
 #include "helper/policy/world.h"
+#include "helper/util/budget.h"
 
 /* How long before a prefix ends it is asked for again (RFC 7050 section 3). */
 #define REFRESH_LEAD SECONDS(10)
@@ -56,8 +57,8 @@ struct run {
     uint64_t started, config_due, network_due, managers_due, managers_asked;
     uint64_t reminder_due; /* For the hooks, or 0. */
     uint64_t write_debt;   /* When all writes so far will have been paid for. */
-    uint64_t cpu_debt;     /* The same for processor time. */
-    uint64_t not_before;   /* The next transaction. */
+    struct budget cpu;
+    uint64_t not_before; /* The next transaction. */
     LIST(struct task, MAX_TASKS) under_way;
 };
 

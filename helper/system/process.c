@@ -98,3 +98,10 @@ bool process_is_in_chroot(void)
                ? access("/proc/self", F_OK) != 0
                : ours.st_dev != inits.st_dev || ours.st_ino != inits.st_ino;
 }
+
+uint64_t process_cpu_microseconds(void)
+{
+    struct timespec used;
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
+    return (uint64_t)used.tv_sec * 1000000 + (uint64_t)used.tv_nsec / 1000;
+}

@@ -22,3 +22,4 @@ bool systemd_runs(void);
 /* A path by which this program can start itself. */
 const char *process_own_path(void);
 bool process_is_in_chroot(void);
+uint64_t process_cpu_microseconds(void);

@@ -1,14 +1,18 @@
 """Our CLAT beside native IPv6, TAYGA and NetworkManager's."""
 
+import itertools
+import select
+import socket
 import statistics
 import time
 
 import neighbours
 from harness import FIXED, MIB, Bench, one_core, start_sink
 from host import wait_for
-from network import WEB, WEB6, Network
+from network import PREFIX, WEB, WEB6, Network
 
 MANY, MANY6 = "198.18.0.0", "2001:db8:64::c612:0"
+ETH_P_IPV6 = 0x86dd
 STREAMS = {"sent": "stream", "received": "download"}
 
 
@@ -51,17 +55,53 @@ class ClatBench(Bench):
                     ipv4=(MANY, flows), ipv6=(MANY6, flows), rounds=5)
 
 
-def follow_changes(client):
+def report_delays(what, delays):
+    print(f"| Our CLAT follows {what}: median {1000 * statistics.median(delays):.0f} ms, worst of "
+          f"{len(delays)} {1000 * max(delays):.0f} ms (at most 1000) | | | | |")
+
+
+def move_route(net, number):
+    """Gives how long packets went on by the old link, and when the first took the new one."""
+    target, last_old = socket.inet_pton(socket.AF_INET6, WEB6), 0
+    with net.client.socket(socket.AF_INET, socket.SOCK_DGRAM) as s, \
+            net.router.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_IPV6)) as links:
+        start = time.monotonic()
+        # Every link has this next hop, so neighbour discovery does not stop the packets.
+        net.client.start("ip", "route", "replace", PREFIX, "via", "fe80::1", "dev", f"vpn{number}")
+        while (sent := time.monotonic() - start) < 10:
+            s.sendto(b"x", (WEB, 9))
+            while select.select([links], [], [], 0.001)[0]:
+                frame, (link, *_) = links.recvfrom(9999)
+                if frame[38:54] == target and link == f"lan{number}":
+                    return last_old, sent
+                last_old = sent if frame[38:54] == target else last_old
+    raise AssertionError("The CLAT has not followed the route.")
+
+
+def follow_new_links(net):
+    """Each comes as a VPN does: the link, its address, and last the route."""
     delays = []
-    client.watch()
-    for mtu in (1400, 1500) * 10:
-        time.sleep(0.1)
+    for number in range(2, 7):
+        time.sleep(10)
+        net.attach(f"vpn{number}", number)
+        delays.append(move_route(net, number))
+    net.client.ip(f"route del {PREFIX}")
+    report_delays("a route by a new link, and leaves the old one", [old for old, _ in delays])
+    report_delays("a route by a new link, and takes it", [new for _, new in delays])
+
+
+def follow_changes(client):
+    """The helper's burst is of processor time, so no fixed number of changes would use it up."""
+    def change(mtu):
         start = time.monotonic()
         client.ip(f"link set eth0 mtu {mtu}")
         wait_for(lambda: f"mtu {mtu - 28}" in client.run("ip", "route").stdout)
-        delays.append(1000 * (time.monotonic() - start))
-    print(f"| Our CLAT follows a change: median {statistics.median(delays):.0f} ms, worst of "
-          f"{len(delays)} {max(delays):.0f} ms (at most 1000) | | | | |")
+        return time.monotonic() - start
+
+    mtus, end = itertools.cycle((1400, 1500)), time.monotonic() + 10
+    while time.monotonic() < end:
+        change(next(mtus))
+    report_delays("an MTU that keeps changing", [change(next(mtus)) for _ in range(20)])
 
 
 @one_core()
@@ -72,8 +112,10 @@ def clats(_):
         assert bench.client.status()["own_clat"]["packets"]["no_room"] == 0
         for direction, program in STREAMS.items():
             bench.compare(f"Native IPv6: each MiB {direction}, beside our CLAT / without it", 1.03,
-                          ("clat", program, MIB, WEB6), ("none", program, MIB, WEB6), 31)
+                          ("clat", program, MIB, WEB6), ("none", program, MIB, WEB6))
         bench.restore("clat")
+        bench.client.watch()
+        follow_new_links(net)
         follow_changes(bench.client)
     with Network() as net:
         net.start_clat()
