@@ -94,7 +94,7 @@ INLINE const struct clat_destination *find_sender(const struct in6_addr *address
     if (!length)
         return NULL;
     *v4 = extract(address, *length);
-    return find_destination(*v4, 0);
+    return find_destination(0, *v4, 0);
 }
 
 /* An error about a packet of a flow. It quotes no extension header but the Fragment Header. */

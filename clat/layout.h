@@ -39,8 +39,10 @@ struct clat_settings {
 };
 
 /* The keys of the two longest-match maps. */
+#define CLAT_MARK_BITS 32
 struct clat_range4 {
-    __u32 length;
+    __u32 length; /* It counts the mark's bits too. */
+    __u32 mark;   /* 0 stands for all that are not among the settings' marks. */
     __be32 address;
 };
 struct clat_range6 {

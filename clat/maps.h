@@ -88,9 +88,9 @@ INLINE const struct clat_settings *get_settings(void)
 }
 
 /* NULL if the address is not to be translated. */
-INLINE const struct clat_destination *find_destination(__be32 address, __u64 now)
+INLINE const struct clat_destination *find_destination(__u32 mark, __be32 address, __u64 now)
 {
-    const struct clat_range4 key = {32, address};
+    const struct clat_range4 key = {CLAT_MARK_BITS + 32, mark, address};
     const struct clat_destination *found = bpf_map_lookup_elem(&destinations, &key);
     return found && found->expires > now ? found : NULL;
 }

@@ -48,7 +48,6 @@ INLINE bool has_live_route(struct __sk_buff *skb, const struct iphdr *ip, __u32 
     return at != 0 && LOAD(skb, (__u32)at, &option) && option.pointer <= option.length;
 }
 
-/* The uplink was chosen for packets without a mark. */
 GLOBAL int is_routed_apart(struct __sk_buff *skb)
 {
     const struct clat_settings *own = get_settings();
@@ -56,6 +55,13 @@ GLOBAL int is_routed_apart(struct __sk_buff *skb)
         if ((skb->mark & own->marks[i].mask) == own->marks[i].value)
             return true;
     return false;
+}
+
+/* A VPN marks its own packets, so that a routing rule sends them round the tunnel. */
+INLINE const struct clat_destination *destination_of(struct __sk_buff *skb, const struct iphdr *ip,
+                                                     __u64 now)
+{
+    return find_destination(skb->mark != 0 && is_routed_apart(skb) ? skb->mark : 0, ip->daddr, now);
 }
 
 /* A container does not know our MTU, and some servers ignore the error that would tell them. */
@@ -102,7 +108,7 @@ GLOBAL int translate_error4(struct __sk_buff *skb)
     union transport header;
     if (!load_header4(skb, &ip) || payload_size4(&ip) < sizeof icmp + sizeof quoted)
         return UNTRANSLATABLE;
-    const struct clat_destination *to = find_destination(ip.daddr, 0);
+    const struct clat_destination *to = destination_of(skb, &ip, 0);
     const __u32 at = ETH_HLEN + header_size4(&ip);
     if (!to || !LOAD(skb, at, &icmp) || !LOAD(skb, at + sizeof icmp, &quoted) ||
         header_size4(&quoted) != sizeof quoted || !has_transport4(&quoted) ||
@@ -187,7 +193,7 @@ GLOBAL int translate_flow4(struct __sk_buff *skb)
     if (!load_header4(skb, &ip))
         return UNTRANSLATABLE;
     const __u64 now = bpf_ktime_get_boot_ns();
-    const struct clat_destination *to = find_destination(ip.daddr, now);
+    const struct clat_destination *to = destination_of(skb, &ip, now);
     const __u32 size = payload_size4(&ip);
     const __u32 loaded =
         load_transport(skb, ETH_HLEN + header_size4(&ip), size, ip.protocol, &header);
@@ -227,7 +233,7 @@ GLOBAL int translate_later_fragment4(struct __sk_buff *skb)
     struct iphdr ip;
     if (!load_header4(skb, &ip))
         return UNTRANSLATABLE;
-    const struct clat_destination *to = find_destination(ip.daddr, 0);
+    const struct clat_destination *to = destination_of(skb, &ip, 0);
     if (!to)
         return UNTRANSLATABLE;
     struct header6 new_ip = {.base.saddr = to->source};
@@ -265,9 +271,8 @@ GLOBAL int classify_outbound(struct __sk_buff *skb)
     struct iphdr ip;
     if (!own || !load_header4(skb, &ip) || ETH_HLEN + (__u32)bpf_ntohs(ip.tot_len) != skb->len)
         return UNTRANSLATABLE;
-    const struct clat_destination *to = find_destination(ip.daddr, bpf_ktime_get_boot_ns());
-    if (!to || ip.saddr != own->address || ip.daddr == bpf_htonl(CLAT_GATEWAY) ||
-        (skb->mark != 0 && is_routed_apart(skb)))
+    const struct clat_destination *to = destination_of(skb, &ip, bpf_ktime_get_boot_ns());
+    if (!to || ip.saddr != own->address || ip.daddr == bpf_htonl(CLAT_GATEWAY))
         return NO_WAY;
     const enum outcome outcome = check_header4(skb, &ip, to->mtu);
     if (outcome != IN_FLOW && outcome != NEEDS_SPLITTING)

@@ -91,7 +91,7 @@ GLOBAL int refuse(struct __sk_buff *skb, __u32 outcome)
         icmp.code = SOURCE_ROUTE_FAILED;
     if (outcome == OUT_OF_HOPS)
         icmp = (struct icmp_header){ICMP4_TIME_EXCEEDED, .word = 0};
-    const struct clat_destination *to = find_destination(ip.daddr, 0);
+    const struct clat_destination *to = destination_of(skb, &ip, 0);
     if (outcome == TOO_BIG && to)
         icmp = (struct icmp_header){ICMP4_UNREACHABLE, FRAGMENTATION_NEEDED,
                                     .word = bpf_htonl(to->mtu - CLAT_OVERHEAD)};

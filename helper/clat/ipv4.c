@@ -227,7 +227,8 @@ static void plan_routes(struct routes *routes, const struct listing *listing,
         add_route(routes, throw_route(*range));
     for (size_t i = plan->ranges.count; i-- > 0;) {
         route.to = plan->ranges.at[i].range;
-        add_route(routes, is_translated(&plan->ranges.at[i]) ? route : throw_route(route.to));
+        if (plan->ranges.at[i].mark == 0)
+            add_route(routes, is_translated(&plan->ranges.at[i]) ? route : throw_route(route.to));
     }
 }
 

@@ -8,9 +8,9 @@
 #include <string.h>
 
 /* As for a socket, which also finds a route that is only for some source addresses. */
-static bool find_source(const struct in6_addr *destination, struct in6_addr *source)
+static bool find_source(const struct in6_addr *destination, uint32_t mark, struct in6_addr *source)
 {
-    *source = netlink_source_for(destination, 0);
+    *source = netlink_source_for(destination, 0, mark);
     return !IN6_IS_ADDR_LINKLOCAL(source) && !IN6_IS_ADDR_LOOPBACK(source) &&
            !IN6_IS_ADDR_UNSPECIFIED(source);
 }
@@ -27,15 +27,13 @@ static int take_way(const struct nlmsghdr *message, void *context)
     struct way6 *way = context;
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     const struct attributes attributes = attributes_of(message, sizeof *header);
-    const struct nlattr *hops = attributes.at[RTA_MULTIPATH];
     if (header->rtm_type != RTN_UNICAST)
         return MNL_CB_OK;
     add_link(way, attribute_number(attributes.at[RTA_OIF]));
-    int left = hops ? mnl_attr_get_payload_len(hops) : 0;
-    for (const struct rtnexthop *hop = hops ? mnl_attr_get_payload(hops) : NULL;
-         left >= (int)sizeof *hop && RTNH_OK(hop, left);
-         left -= RTNH_ALIGN(hop->rtnh_len), hop = RTNH_NEXT(hop))
-        add_link(way, (uint32_t)hop->rtnh_ifindex);
+    uint32_t hops[MAX_UPLINKS];
+    const size_t count = attribute_next_hops(attributes.at[RTA_MULTIPATH], hops, COUNT(hops));
+    for (size_t i = 0; i < count; i++)
+        add_link(way, hops[i]);
     way->mtu = attribute_number(attributes_in(attributes.at[RTA_METRICS]).at[RTAX_MTU]);
     return MNL_CB_OK;
 }
@@ -55,7 +53,7 @@ static void ask_way(const struct in6_addr *destination, uint32_t mark, uint32_t 
 bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *way)
 {
     *way = (struct way6){0};
-    if (!find_source(destination, &way->source))
+    if (!find_source(destination, mark, &way->source))
         return false;
     ask_way(destination, mark, 0, way);
     if (way->links.count == 0)

@@ -53,6 +53,9 @@ static void take_route(const struct prefix *route, void *context)
 static void take_mark(struct clat_mark mark, void *context)
 {
     struct planner *planner = context;
+    FOR_EACH (known, planner->marks)
+        if (known->value == mark.value && known->mask == mark.mask)
+            return;
     struct clat_mark *slot = APPEND(planner->marks);
     if (slot)
         *slot = mark;
@@ -97,16 +100,15 @@ static bool list_ranges(struct planner *planner)
                     "the settings and routes name more than %d ranges", CLAT_MAX_RANGES);
 }
 
-/* An address that can stand for the range, because no other inside it has that. */
-static bool find_sample(const struct plan *plan, const struct planned_range *range,
-                        struct in_addr *sample)
+/* False if longer ranges cover all of it. */
+static bool find_sample(const struct plan *plan, struct planned_range *range)
 {
     const struct planned_range *last = plan->ranges.at + plan->ranges.count;
     uint64_t address = start_of(range);
     for (const struct planned_range *inner = range + 1; inner < last && start_of(inner) <= address;
          inner++)
         address = MAX(address, end_of(inner));
-    sample->s_addr = htonl((uint32_t)address);
+    range->sample.s_addr = htonl((uint32_t)address);
     return address < end_of(range);
 }
 
@@ -117,16 +119,16 @@ static bool is_supported(const struct link_facts *link)
            type == ARPHRD_PPP || type == ARPHRD_SIT || type == ARPHRD_TUNNEL6;
 }
 
-/* NULL if there are too many. */
-static const struct link_facts *add_uplink(struct plan *plan, uint32_t ifindex)
+/* False if there are too many. */
+static bool add_uplink(struct plan *plan, const struct link_facts *link)
 {
-    FOR_EACH (link, plan->uplinks)
-        if (link->ifindex == ifindex)
-            return link;
-    struct link_facts *link = APPEND(plan->uplinks);
-    if (link)
-        *link = link_facts(ifindex);
-    return link;
+    FOR_EACH (known, plan->uplinks)
+        if (known->ifindex == link->ifindex)
+            return true;
+    struct link_facts *slot = APPEND(plan->uplinks);
+    if (slot)
+        *slot = *link;
+    return slot != NULL;
 }
 
 /* A Router Advertisement may have made it less than the link's. */
@@ -139,12 +141,14 @@ static uint32_t ipv6_mtu(const struct link_facts *link)
     return mtu ? MIN(mtu, link->mtu) : link->mtu;
 }
 
+/* uplink is the one that packets without a mark take, or 0 if they have no way. */
 static void note_marks_routed_apart(struct planner *planner, const struct in6_addr *address,
                                     uint32_t uplink)
 {
     for (size_t i = 0; i < planner->marks.count;) {
         struct way6 way;
-        if (ipv6_way(address, planner->marks.at[i].value, &way) && way.links.at[0] == uplink) {
+        const bool has_way = ipv6_way(address, planner->marks.at[i].value, &way);
+        if ((has_way ? way.links.at[0] : 0) == uplink) {
             i++;
             continue;
         }
@@ -166,7 +170,7 @@ static uint64_t expiry_of(const struct cache *cache, const struct prefix *prefix
 
 /* If the way is one that the CLAT cannot take, the range is refused: no other may stand in. */
 static void take_way(struct planner *planner, const struct prefix *prefix, const struct way6 *way,
-                     struct clat_destination *to)
+                     struct planned_range *range)
 {
     struct plan *plan = planner->plan;
     if (ipv6_has_ipsec_policy(prefix, &way->source)) {
@@ -177,31 +181,34 @@ static void take_way(struct planner *planner, const struct prefix *prefix, const
     }
     uint32_t mtu = way->mtu ? way->mtu : LARGEST_MTU;
     FOR_EACH (ifindex, way->links) {
-        const struct link_facts facts = link_facts(*ifindex);
-        const struct link_facts *link = is_supported(&facts) ? add_uplink(plan, *ifindex) : NULL;
-        if (!link) {
+        const struct link_facts link = link_facts(*ifindex);
+        if (!is_supported(&link) || !add_uplink(plan, &link)) {
             obstruct(planner->obstacle, CLAT_FAILED, USE_THE_SHIM,
-                     "the CLAT cannot work on %s, by which %s is routed", text_escape(facts.name).s,
+                     "the CLAT cannot work on %s, by which %s is routed", text_escape(link.name).s,
                      show_prefix(prefix).s);
             return;
         }
-        mtu = MAX(MIN(mtu, ipv6_mtu(link)), IPV6_MIN_MTU);
+        mtu = MAX(MIN(mtu, ipv6_mtu(&link)), IPV6_MIN_MTU);
         /* Before Linux 5.12, the device drops a translated packet that exceeds its own MTU. */
-        plan->device_mtu = MAX(plan->device_mtu, MIN(link->mtu, LARGEST_MTU) - CLAT_GROWTH);
+        plan->device_mtu = MAX(plan->device_mtu, MIN(link.mtu, LARGEST_MTU) - CLAT_GROWTH);
     }
-    plan->route_mtu = MIN(plan->route_mtu, mtu - CLAT_OVERHEAD);
-    *to = (struct clat_destination){.expires = expiry_of(planner->cache, prefix),
-                                    .prefix = prefix_of(&prefix->address, prefix->length).address,
-                                    .source = way->source,
-                                    .prefix_length = prefix->length,
-                                    .uplink = way->links.at[0],
-                                    .mtu = mtu};
+    /* All marks share one IPv4 route, so one with a narrower way is left to learn that by ICMP. */
+    if (range->mark == 0 || plan->route_mtu == LARGEST_MTU)
+        plan->route_mtu = MIN(plan->route_mtu, mtu - CLAT_OVERHEAD);
+    range->to =
+        (struct clat_destination){.expires = expiry_of(planner->cache, prefix),
+                                  .prefix = prefix_of(&prefix->address, prefix->length).address,
+                                  .source = way->source,
+                                  .prefix_length = prefix->length,
+                                  .uplink = way->links.at[0],
+                                  .mtu = mtu};
 }
 
 /* Like the socket layer, it takes the first prefix that has a route. */
-static void plan_range(struct planner *planner, struct in_addr sample, struct clat_destination *to)
+static void plan_range(struct planner *planner, struct planned_range *range)
 {
     const struct cache *cache = planner->cache;
+    const struct in_addr sample = range->sample;
     if (rule_address(cache, sample, route_ignore) != VERDICT_SYNTHESIZE)
         return;
     for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
@@ -210,9 +217,11 @@ static void plan_range(struct planner *planner, struct in_addr sample, struct cl
             continue;
         const struct in6_addr address = prefix_embed(prefix, sample);
         struct way6 way;
-        if (ipv6_way(&address, 0, &way)) {
-            take_way(planner, prefix, &way, to);
-            note_marks_routed_apart(planner, &address, way.links.at[0]);
+        const bool has_way = ipv6_way(&address, range->mark, &way);
+        if (range->mark == 0)
+            note_marks_routed_apart(planner, &address, has_way ? way.links.at[0] : 0);
+        if (has_way) {
+            take_way(planner, prefix, &way, range);
             return;
         }
         if (planner->obstacle->state != CLAT_FAILED)
@@ -220,6 +229,29 @@ static void plan_range(struct planner *planner, struct in_addr sample, struct cl
                      "give the host a global IPv6 address, and a route to the prefix",
                      "there is no way to %s", show_prefix(prefix).s);
     }
+}
+
+/*
+ * Plans every range again for each mark that is routed apart. A packet whose mark has further bits
+ * might match any mix of rules, so it gets no ranges, and is refused. So are all marks if there
+ * is no room.
+ */
+static void plan_marks(struct planner *planner)
+{
+    struct plan *plan = planner->plan;
+    const size_t unmarked = plan->ranges.count;
+    if (planner->too_many_marks || unmarked * (1 + plan->marks.count) > COUNT(plan->ranges.at)) {
+        plan->marks.at[0] = (struct clat_mark){0}; /* This one matches every mark. */
+        plan->marks.count = 1;
+        return;
+    }
+    FOR_EACH (mark, plan->marks)
+        for (size_t i = 0; i < unmarked; i++) {
+            const struct planned_range *model = &plan->ranges.at[i];
+            struct planned_range *range = &plan->ranges.at[plan->ranges.count++];
+            *range = (struct planned_range){model->range, model->sample, .mark = mark->value};
+            plan_range(planner, range);
+        }
 }
 
 bool plan_make(struct plan *plan, const struct cache *cache, struct obstacle *obstacle)
@@ -237,19 +269,16 @@ bool plan_make(struct plan *plan, const struct cache *cache, struct obstacle *ob
         return false;
     obstruct(obstacle, CLAT_NOT_NEEDED, "", "the settings leave no address to translate");
     size_t kept = 0;
-    bool any = false;
     FOR_EACH (range, plan->ranges) {
-        struct in_addr sample;
-        if (!find_sample(plan, range, &sample))
+        if (!find_sample(plan, range))
             continue;
-        plan_range(&planner, sample, &range->to);
-        any |= is_translated(range);
+        plan_range(&planner, range);
         plan->ranges.at[kept++] = *range;
     }
     plan->ranges.count = kept;
-    if (planner.too_many_marks) { /* This one matches every mark. */
-        plan->marks.at[0] = (struct clat_mark){0};
-        plan->marks.count = 1;
-    }
-    return any;
+    plan_marks(&planner);
+    FOR_EACH (range, plan->ranges)
+        if (is_translated(range))
+            return true;
+    return false;
 }

@@ -6,13 +6,15 @@
 #include "helper/clat/record.h"
 
 struct planned_range {
-    struct range4 range; /* But for the longer ones inside it. */
+    struct range4 range;   /* But for the longer ones inside it. */
+    struct in_addr sample; /* An address that is in none of those. */
+    uint32_t mark;         /* As in struct clat_range4. */
     struct clat_destination to;
 };
 
 struct plan {
     bool always; /* synthesize = always */
-    /* Sorted, so that each comes before those inside it. */
+    /* Those of each mark are sorted, so that each comes before those inside it. */
     LIST(struct planned_range, CLAT_MAX_RANGES) ranges;
     LIST(struct link_facts, MAX_UPLINKS) uplinks;
     LIST(struct clat_mark, CLAT_MAX_MARKS) marks;

@@ -156,14 +156,19 @@ static void prune(int fd, const struct plan *plan,
     }
 }
 
+static struct clat_range4 key_of(const struct planned_range *planned)
+{
+    return (struct clat_range4){CLAT_MARK_BITS + planned->range.length, planned->mark,
+                                planned->range.address.s_addr};
+}
+
 static bool has_range(const struct plan *plan, const void *key)
 {
-    struct clat_range4 wanted;
-    memcpy(&wanted, key, sizeof wanted);
-    FOR_EACH (planned, plan->ranges)
-        if (planned->range.address.s_addr == wanted.address &&
-            planned->range.length == wanted.length)
+    FOR_EACH (planned, plan->ranges) {
+        const struct clat_range4 range = key_of(planned);
+        if (memcmp(&range, key, sizeof range) == 0)
             return true;
+    }
     return false;
 }
 
@@ -183,7 +188,7 @@ static int write_ranges(const struct maps *maps, const struct plan *plan)
     /* Backwards, so that no address falls for a moment to a wider range with another answer. */
     for (size_t i = plan->ranges.count; i-- > 0;) {
         const struct planned_range *planned = &plan->ranges.at[i];
-        const struct clat_range4 range = {planned->range.length, planned->range.address.s_addr};
+        const struct clat_range4 range = key_of(planned);
         const struct clat_range6 prefix = {planned->to.prefix_length, planned->to.prefix};
         if (bpf_map_update_elem(destinations, &range, &planned->to, BPF_ANY) != 0 ||
             (is_translated(planned) &&
@@ -193,6 +198,22 @@ static int write_ranges(const struct maps *maps, const struct plan *plan)
     prune(destinations, plan, has_range);
     prune(prefixes, plan, has_prefix);
     return 0;
+}
+
+/*
+ * A new uplink needs a filter, and the verifier takes long over that. Meanwhile the packets for it
+ * are dropped, by sending them to no link, or they would still take the old one.
+ */
+static void hold_ranges(const struct maps *maps, const struct plan *plan)
+{
+    FOR_EACH (planned, plan->ranges) {
+        if (!is_translated(planned) || filter_program(planned->to.uplink, HOOK_INGRESS))
+            continue;
+        const struct clat_range4 range = key_of(planned);
+        struct clat_destination nowhere = planned->to;
+        nowhere.uplink = 0;
+        bpf_map_update_elem(map_fd(maps, "destinations"), &range, &nowhere, BPF_ANY);
+    }
 }
 
 static bool read_counters(const struct maps *maps, uint64_t counters[CLAT_COUNTERS])
@@ -248,8 +269,12 @@ bool programs_set_up(const struct plan *plan, const struct link_facts *device,
     bool good = true;
     const int error = open_maps(&maps, &attachments);
     const struct map *found = find_map(&maps, "settings");
-    if (error || !found || found->info.value_size != sizeof old ||
-        bpf_map_lookup_elem(found->fd, &key, &old) != 0 || old.build != settings.build) {
+    const bool same_build = found && found->info.value_size == sizeof old &&
+                            bpf_map_lookup_elem(found->fd, &key, &old) == 0 &&
+                            old.build == settings.build;
+    if (error && same_build)
+        hold_ranges(&maps, plan);
+    if (error || !same_build) {
         good = load_and_attach(&maps, &attachments, obstacle);
         close_maps(&maps);
         good = good && succeeded(obstacle, "open an eBPF map", open_maps(&maps, &attachments));

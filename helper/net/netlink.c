@@ -8,7 +8,6 @@
 
 #include <bsd/string.h>
 #include <errno.h>
-#include <sys/param.h>
 
 /* A flag of our own for a route lookup. It saves a socket for each of a host's many idle links. */
 #define WITHOUT_SOURCE (1U << 31)
@@ -41,12 +40,9 @@ static int take_link(const struct nlmsghdr *message, void *context)
 /* For 0, all of them. */
 static int ask_link(uint32_t ifindex, struct network *network)
 {
-    alignas(struct nlmsghdr) char buffer[64];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    request->nlmsg_type = RTM_GETLINK;
-    request->nlmsg_flags = ifindex ? 0 : NLM_F_DUMP;
-    *(struct ifinfomsg *)mnl_nlmsg_put_extra_header(request, sizeof(struct ifinfomsg)) =
-        (struct ifinfomsg){.ifi_index = (int)ifindex};
+    struct request_buffer buffer;
+    struct nlmsghdr *request = REQUEST(&buffer, RTM_GETLINK, ifindex ? 0 : NLM_F_DUMP,
+                                       (struct ifinfomsg){.ifi_index = (int)ifindex});
     mnl_attr_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
     return talk(request, take_link, network);
 }
@@ -86,12 +82,9 @@ static int take_address(const struct nlmsghdr *message, void *context)
 
 static int ask_addresses(struct network *network)
 {
-    alignas(struct nlmsghdr) char buffer[64];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    request->nlmsg_type = RTM_GETADDR;
-    request->nlmsg_flags = NLM_F_DUMP;
-    mnl_nlmsg_put_extra_header(request, sizeof(struct ifaddrmsg));
-    return talk(request, take_address, network);
+    struct request_buffer buffer;
+    return talk(REQUEST(&buffer, RTM_GETADDR, NLM_F_DUMP, (struct ifaddrmsg){0}), take_address,
+                network);
 }
 
 static int take_route(const struct nlmsghdr *message, void *context)
@@ -110,17 +103,8 @@ static int take_next_hops(const struct nlmsghdr *message, void *context)
 {
     struct prefix_route *route = context;
     const struct nlattr *hops = attributes_of(message, sizeof(struct rtmsg)).at[RTA_MULTIPATH];
-    const char *at = hops ? mnl_attr_get_payload(hops) : NULL;
-    for (size_t left = hops ? mnl_attr_get_payload_len(hops) : 0;
-         left >= sizeof(struct rtnexthop);) {
-        const struct rtnexthop *hop = (const void *)at;
-        const size_t size = MIN(left, MAX(sizeof *hop, (size_t)RTNH_ALIGN(hop->rtnh_len)));
-        uint32_t *slot = APPEND(route->next_hops);
-        if (slot)
-            *slot = (uint32_t)hop->rtnh_ifindex;
-        at += size;
-        left -= size;
-    }
+    route->next_hops.count =
+        attribute_next_hops(hops, route->next_hops.at, COUNT(route->next_hops.at));
     return MNL_CB_OK;
 }
 
@@ -136,12 +120,15 @@ static uint8_t put_address(struct nlmsghdr *request, uint16_t type, const struct
     return AF_INET6;
 }
 
-struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex)
+struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex,
+                                   uint32_t mark)
 {
     struct sockaddr_in6 address = {AF_INET6, htons(DISCARD_PORT), 0, *destination, 0};
     const int fd = sys_socket(AF_INET6, SOCK_DGRAM, 0);
     if (ifindex)
         sys_setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &ifindex, sizeof ifindex);
+    if (mark)
+        sys_setsockopt(fd, SOL_SOCKET, SO_MARK, &mark, sizeof mark);
     const bool found = sys_connect(fd, &address, sizeof address) == 0 &&
                        sys_getsockname(fd, &address, sizeof address) == 0;
     close(fd);
@@ -151,11 +138,10 @@ struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t 
 static void ask_route(const struct in6_addr *address, uint32_t ifindex, uint32_t flags,
                       mnl_cb_t take, void *context)
 {
-    alignas(struct nlmsghdr) char buffer[128];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    struct rtmsg *header = mnl_nlmsg_put_extra_header(request, sizeof *header);
-    request->nlmsg_type = RTM_GETROUTE;
-    header->rtm_flags = flags & ~WITHOUT_SOURCE;
+    struct request_buffer buffer;
+    struct nlmsghdr *request =
+        REQUEST(&buffer, RTM_GETROUTE, 0, (struct rtmsg){.rtm_flags = flags & ~WITHOUT_SOURCE});
+    struct rtmsg *header = mnl_nlmsg_get_payload(request);
     header->rtm_family = put_address(request, RTA_DST, address);
     if (ifindex)
         mnl_attr_put_u32(request, RTA_OIF, ifindex);
@@ -164,7 +150,7 @@ static void ask_route(const struct in6_addr *address, uint32_t ifindex, uint32_t
         (flags & WITHOUT_SOURCE))
         return;
     /* A route may be for some source addresses only. */
-    const struct in6_addr source = netlink_source_for(address, ifindex);
+    const struct in6_addr source = netlink_source_for(address, ifindex, 0);
     *request = unsent;
     put_address(request, RTA_SRC, &source);
     if (!IN6_IS_ADDR_UNSPECIFIED(&source))

@@ -20,8 +20,9 @@ struct path {
 
 /* The kernel's route to an address, or to an IPv4 one that is mapped. */
 struct path netlink_path(const struct in6_addr *address);
-/* The address that a socket would send from, on an interface or for 0 on any; or unspecified. */
-struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex);
+/* The address that a socket would send from, or unspecified. Its interface and mark may be 0. */
+struct in6_addr netlink_source_for(const struct in6_addr *destination, uint32_t ifindex,
+                                   uint32_t mark);
 /* An address in the prefix. It has a route if any part of the prefix has. */
 struct in6_addr netlink_sample_of(const struct prefix *prefix);
 /* The route that traffic through a NAT64 prefix takes. */

@@ -15,7 +15,7 @@ export PATH="$PATH:/usr/sbin"
 packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
 packages=$packages,libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
 full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
-full=$full,systemd-resolved,libnss-resolve
+full=$full,systemd-resolved,libnss-resolve,wireguard-tools,nftables
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
 bare="$bare --include=bash,coreutils,diffutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"

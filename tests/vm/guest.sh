@@ -84,6 +84,35 @@ use_networkd() {
     eventually prints 'eth0.*configured' networkctl
 }
 
+# wg-quick sends all of IPv6 into the tunnel, with a mark, two rules and nftables. The argument is
+# the endpoint that it is to find. If that is IPv4, the tunnel itself runs through the CLAT.
+start_wireguard() {
+    local near=/etc/wireguard/near.key far=/etc/wireguard/far.key
+    (umask 077 && wg genkey >$near && wg genkey >$far)
+    router ip link add wg0 type wireguard
+    router wg set wg0 listen-port 51820 private-key $far \
+        peer "$(wg pubkey <$near)" allowed-ips 2001:db8:7::2
+    router ip addr add 2001:db8:7::1/64 dev wg0
+    router ip link set wg0 mtu 1500 up # Or the server's first large datagram would only find the MTU.
+    printf '%s\n' '[Interface]' Address=2001:db8:7::2/64 "PrivateKey=$(cat $near)" '[Peer]' \
+        "PublicKey=$(wg pubkey <$far)" Endpoint=192.0.2.254:51820 AllowedIPs=::/0 \
+        >/etc/wireguard/wg0.conf
+    wg-quick up wg0 && prints "$1" wg show wg0 endpoints &&
+        eventually prints 'over wg0' pref64 status
+}
+
+all_kinds_pass_the_tunnel() {
+    all_kinds_pass && [ "$(cat /sys/class/net/wg0/statistics/tx_bytes)" -gt 4000000 ]
+}
+
+clat_in_wireguard() {
+    check "the CLAT follows the route into WireGuard to $1" start_wireguard "$1"
+    check "each kind of packet passes it there" all_kinds_pass_the_tunnel
+    wg-quick down wg0 2>/dev/null
+    router ip link del wg0
+    check "it follows the route out again" eventually prints 'over eth0' pref64 status
+}
+
 clat_under_networkd() {
     check "systemd-networkd has the uplink" eventually prints 'eth0.*configured' networkctl
     check "and leaves the CLAT's device alone" prints 'pref64 .*unmanaged' networkctl
@@ -189,6 +218,12 @@ second_boot() {
     clat_under_networkd
     systemctl -q disable --now systemd-networkd.socket systemd-networkd
     rm /etc/systemd/network/*.network
+    echo "prefix = $prefix" >/etc/pref64.conf # One that eth0 gave would not be used in the tunnel.
+    eventually prints static pref64 status
+    clat_in_wireguard 2001:db8:64::c000:2fe
+    PREF64_DISABLE=1 clat_in_wireguard 192.0.2.254
+    rm /etc/pref64.conf
+    check "the prefix from DNS comes back" eventually prints 'Source: dns' pref64 status
     check "doctor is content" pref64 doctor 192.0.2.1
     tail -n 20 output | sed 's/^/    /'
     check "sudo works with the shim" synthesized sudo -u nobody getent

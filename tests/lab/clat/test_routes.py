@@ -1,5 +1,6 @@
 """Where our CLAT sends a packet, when it yields, and what it follows."""
 
+import errno
 import socket
 import time
 from socket import SOCK_DGRAM
@@ -35,17 +36,21 @@ def seen_by(host, link, address):
     return count
 
 
-def start_vpn(net, *arguments):
-    """OpenVPN's tun has no Ethernet header. The client's end is 2001:db8:7::2."""
+def start_openvpn(host, key, *arguments):
     consent = "allow-deprecated-insecure-static-crypto"  # OpenVPN 2.7 asks for it.
-    net.client.run("openvpn", "--genkey", "secret", "key")
-    for host, own, other, more in ((net.router, 1, 2, ["--local", ROUTER]),
-                                   (net.client, 2, 1, ["--remote", ROUTER])):
-        host.start("openvpn", "--dev", "tun0", "--proto", "udp6", "--cipher", "AES-256-CBC",
-                   "--secret", net.client.scratch / "key", "--ignore-unknown-option", consent,
-                   f"--{consent}", "--ifconfig-ipv6", f"2001:db8:7::{own}/64",
-                   f"2001:db8:7::{other}", *more)
-    wait_for(lambda: net.client.run("ping", "-c1", "-W1", "2001:db8:7::1",
+    if not key.exists():
+        host.run("openvpn", "--genkey", "secret", key)
+    host.start("openvpn", "--dev", "tun0", "--cipher", "AES-256-CBC", "--secret", key,
+               "--ignore-unknown-option", consent, f"--{consent}", *arguments)
+
+
+def start_vpn(net):
+    """OpenVPN's tun has no Ethernet header. The client's end is 2001:db8:7::2."""
+    for host, own, other, option in ((net.router, 1, 2, "--local"), (net.client, 2, 1, "--remote")):
+        start_openvpn(host, net.client.scratch / "key", "--proto", "udp6", option, ROUTER,
+                      "--ifconfig-ipv6", f"2001:db8:7::{own}/64", f"2001:db8:7::{other}")
+    # That address is the router's, so it also answers by the default route.
+    wait_for(lambda: net.client.run("ping", "-c1", "-W1", "-Itun0", "2001:db8:7::1",
                                     status=None).returncode == 0, 60)
 
 
@@ -143,19 +148,24 @@ def test_another_clat_wins(net, own_clat, client):
     wait_for(lambda: attempt(client) == "works")
 
 
-def test_an_ipv4_vpn_runs_through_it(net, own_clat, client):
-    def start(host, *arguments):
-        host.start("openvpn", "--dev", "tun", "--cipher", "AES-256-CBC", "--secret",
-                   client.scratch / "key", "--ignore-unknown-option", consent, f"--{consent}",
-                   *arguments)
-    consent = "allow-deprecated-insecure-static-crypto"
+@pytest.mark.parametrize("server, flags, route", [
+    (WEB, [], "default via 10.8.0.1"),
+    ("www.test", ["def1", "ipv6"], "2000::/4 dev tun0"),
+], ids=["through the CLAT", "by name, taking IPv6 too"])
+def test_a_vpn_reaches_its_ipv4_server(net, bind, far_end, client, server, flags, route):
+    def start(host, own, other, *arguments):
+        start_openvpn(host, client.scratch / "key", "--ifconfig", f"10.8.0.{own}",
+                      f"10.8.0.{other}", "--ifconfig-ipv6", f"2001:db8:7::{own}/64",
+                      f"2001:db8:7::{other}", *arguments)
+    client.switch_on("sources = set", sockets="clat")
+    client.pref64("set", "--interface", "eth0", "--lifetime", "600", PREFIX)
     client.watch()
-    client.run("openvpn", "--genkey", "secret", "key")
-    start(net.server, "--local", WEB, "--ifconfig", "10.8.0.1", "10.8.0.2")
+    wait_for(lambda: client.addresses(WEB) == [WEB6, WEB] and client.status()["own_clat"]["up"])
+    start(net.server, 1, 2, "--local", WEB)
     wait_for(lambda: f"{WEB}:1194" in net.server.run("ss", "-Hlun").stdout)
-    start(client, "--remote", WEB, "--proto", "udp4", "--ifconfig", "10.8.0.2", "10.8.0.1",
-          "--ping", "1", "--redirect-gateway", "--route-delay", "1")
-    wait_for(lambda: "default via 10.8.0.1" in client.run("ip", "route").stdout, 60)
+    start(client, 2, 1, "--remote", server, "--nobind", "--ping", "1", "--route-delay", "1",
+          "--redirect-gateway", *flags)
+    wait_for(lambda: route in client.sh("ip route; ip -6 route").stdout, 60)
     client.pref64("refresh")
     assert source_for(client, V) == "10.8.0.2" and attempt(client, V) == "works"
 
@@ -187,6 +197,38 @@ def test_nothing_goes_round_a_vpn_before_the_helper_has_seen_it(net, own_clat, c
     assert seen_by(net.router, "lan1", WEB6)(send) == 0
 
 
+def test_watch_takes_it_off_an_uplink_that_has_no_neighbour_discovery(net, own_clat, client):
+    def talk():
+        assert attempt(client, kind=SOCK_DGRAM) == attempt(client) == "works"
+    start_vpn(net)
+    client.ip("route replace ::/0 dev tun0")
+    client.watch()
+    wait_for(lambda: client.status()["own_clat"].get("uplink") == "tun0")
+    assert seen_by(net.router, "tun0", WEB6)(talk) > 0
+    client.ip(f"route add {PREFIX} via {ROUTER}")
+    wait_for(lambda: client.status()["own_clat"].get("uplink") == "eth0")
+    assert seen_by(net.router, "tun0", WEB6)(talk) == 0
+
+
+def test_the_old_uplink_is_left_before_the_new_one_has_its_filter(net, own_clat, client):
+    def send():
+        with connect(client, kind=SOCK_DGRAM) as s:
+            s.send(b"x")
+        time.sleep(0.5)
+
+    def is_killed_before_loading(nth):
+        return "RLIMIT_MEMLOCK" in client.run(
+            "strace", "-eprlimit64", f"-einject=prlimit64:signal=KILL:when={nth}", "pref64", "clat",
+            status=None).stderr
+    net.attach("eth1", 2)
+    client.ip(f"route add {PREFIX} via fe80::1 dev eth1")  # The old link has this next hop too.
+    assert any(map(is_killed_before_loading, range(1, 9)))
+    assert client.run("tc", "filter", "show", "dev", "eth1", "ingress").stdout == ""
+    assert seen_by(net.router, "lan1", WEB6)(send) == 0
+    client.pref64("refresh")
+    assert seen_by(net.router, "lan2", WEB6)(send) > 0
+
+
 @pytest.mark.parametrize("block", [f"route add prohibit {S}", f"route add unreachable {S}",
                                    f"route add blackhole {S}", f"rule add to {S} prohibit"])
 def test_what_ipv6_blocks_is_blocked_even_before_the_helper_has_seen_it(net, own_clat, client,
@@ -201,13 +243,58 @@ def test_what_ipv6_blocks_is_blocked_even_before_the_helper_has_seen_it(net, own
     assert attempt(client) == "works" and seen_by(net.router, "lan1", S)(send) == 0
 
 
-def test_a_mark_that_ipv6_routes_apart_is_refused(net, own_clat, client):
-    def marked(mark):
-        return attempt(client, options=[(socket.SOL_SOCKET, socket.SO_MARK, mark)])
+def marked(mark):
+    return [(socket.SOL_SOCKET, socket.SO_MARK, mark)]
+
+
+@pytest.mark.parametrize("rules, ways", [
+    (["fwmark 7 lookup 7"], {0: "lan1", 7: "lan2", 8: "lan1"}),
+    (["not fwmark 7 lookup 7"], {0: "lan2", 7: "lan1", 8: "lan2"}),
+    (["fwmark 0x100/0xf00 lookup 7"], {1: "lan1", 0x100: "lan2", 0x101: REFUSED}),
+    (["fwmark 7 prohibit"], {0: "lan1", 7: REFUSED}),
+    ([f"fwmark 7 to {S} prohibit"], {0: "lan1", 7: "lan1"}),
+    ([f"fwmark {n} lookup 7" for n in range(1, 10)], {0: "lan1", 1: REFUSED, 10: REFUSED}),
+    (["not fwmark 7 prohibit"], {0: REFUSED, 7: "lan1"}),
+    ([f"fwmark {n % 3 + 1} lookup {n // 3 + 7}" for n in range(9)], {1: "lan2", 99: "lan1"}),
+], ids=["a mark", "as wg-quick", "a mask", "a block", "another address", "too many",
+        "a kill switch", "many rules"])
+def test_a_marked_packet_takes_its_own_route_or_none(net, own_clat, client, rules, ways):
+    net.attach("eth1", 2)
+    client.sh("ip -6 route add default via 2001:db8:2::1 table 7;"
+              + "".join(f"ip -6 rule add {rule};" for rule in rules) + "pref64 refresh")
+    for mark, way in ways.items():
+        if way == REFUSED:
+            assert attempt(client, options=marked(mark)) == REFUSED
+            continue
+
+        def talk():
+            for kind in (socket.SOCK_STREAM, SOCK_DGRAM):
+                with connect(client, kind=kind, options=marked(mark)) as s:
+                    assert echoes(s, 4000)
+        for link, source in (("lan1", "2001:db8:1::2"), ("lan2", "2001:db8:2::2")):
+            with capture(net.router, link) as frames:
+                talk()
+            addresses = b"".join(socket.inet_pton(socket.AF_INET6, a) for a in (source, WEB6))
+            assert any(addresses[16:] in frame for frame in frames) == (link == way), mark
+            assert any(addresses in frame for frame in frames) == (link == way), mark
+
+
+def test_a_marks_narrow_link_leaves_the_others_their_mtu(net, own_clat, client):
+    net.attach("eth1", 2)
+    net.router.ip("link set lan2 mtu 1280")
+    client.sh("""ip link set eth1 mtu 1280; ip -6 route add default via 2001:db8:2::1 table 7
+                 ip -6 rule add fwmark 7 lookup 7; pref64 refresh""")
+    assert client.status()["own_clat"]["mtu"] == 1472
+    with connect(client, options=marked(7)) as s:
+        assert echoes(s, 100000)
+
+
+def test_a_mark_gets_no_further_than_the_rule_allows(net, far_end, client):
     net.attach("eth1", 2)
     client.sh("ip -6 route add default via 2001:db8:2::1 table 7; ip -6 rule add fwmark 7 lookup 7")
-    client.pref64("refresh")
-    assert [marked(mark) for mark in (0, 7, 8)] == ["works", REFUSED, "works"]
+    client.switch_on(FIXED, f"exclude = {V}/32", sockets="clat")
+    assert [attempt(client, address, options=marked(7))
+            for address in (WEB, V, "169.254.169.254")] == ["works", REFUSED, REFUSED]
 
 
 @pytest.mark.parametrize("policy, reason", [
@@ -220,6 +307,22 @@ def test_it_stops_for_a_policy_that_it_would_go_round(own_clat, client, policy, 
     assert reason in client.pref64("refresh", status=None).stderr
     assert attempt(client) == "ENETUNREACH" and reason in why_down(client)
     assert "--sockets=shim" in client.pref64("doctor", status=1).stdout
+
+
+def test_network_manager_leaves_it_up_and_it_follows_the_uplink(far_end, client):
+    def works():
+        return client.status()["own_clat"]["up"] and attempt(client) == "works"
+    client.switch_on(sockets=None)
+    client.watch()
+    client.start_network_manager(f"""[ipv4]\nmethod=disabled
+        [ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\n""")
+    wait_for(works)
+    with connect(client) as s:
+        client.sh("nmcli device reapply eth0")
+        assert echoes(s)
+        client.sh("nmcli connection down lab; nmcli connection up lab")
+        wait_for(works)
+        assert echoes(s) and source_for(client) == OWN4
 
 
 def new_prefix(net):
@@ -275,10 +378,15 @@ def test_it_follows_a_change_under_watch(net, own_clat, client, change):
 
 
 def test_it_ends_with_the_prefix_even_with_no_helper(far_end, client):
+    def is_refused():
+        """It sends no data, which would wait in vain if the prefix ended after the handshake."""
+        with client.socket(socket.AF_INET, socket.SOCK_STREAM) as s:
+            s.settimeout(5)
+            return s.connect_ex((WEB, 7)) == errno.ECONNREFUSED
     client.switch_on("sources = set", sockets="clat")
     client.pref64("set", "--interface", "eth0", "--lifetime", "5", PREFIX)
     assert attempt(client) == "works"
-    wait_for(lambda: attempt(client) == REFUSED)
+    wait_for(is_refused)
     client.pref64("refresh")
     assert attempt(client) == "ENETUNREACH" and why_down(client) == "there is no prefix"
 
