@@ -5,6 +5,8 @@
 #include "clat/inbound.h"
 #include "clat/refuse.h"
 
+#define VLAN_ID_MASK 0xfff
+
 char program_license[] SEC("license") = "MIT";
 
 /* Counts what has become of a packet, and answers it if it was refused. */
@@ -66,7 +68,8 @@ SEC("tc") int pref64_ingress(struct __sk_buff *skb)
 INLINE int receive(struct __sk_buff *skb, __u32 link_size)
 {
     __be32 destination;
-    if (skb->vlan_present) /* It is for another interface. */
+    /* It is for another interface, unless its VLAN is 0 and the tag only gives a priority. */
+    if (skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK) != 0)
         return NOT_OURS;
     if (skb->protocol == bpf_htons(ETH_P_IPV6)) {
         const int action = translate_flow6(skb, link_size);

@@ -203,3 +203,17 @@ def test_ipv4_firewall_rules_see_the_traffic_on_our_device(own_clat, client):
                        add chain inet wall out {{ type filter hook output priority 0; }}
                        add rule inet wall out oifname pref64 ip daddr {V} reject with tcp reset'""")
     assert (attempt(client, WEB), attempt(client, V)) == ("works", "ECONNREFUSED")
+
+
+def test_a_reply_may_have_a_priority_tag_but_no_other_vlans(net, own_clat, client):
+    with connect(client, kind=socket.SOCK_DGRAM) as s:
+        with capture(net.router, "lan1") as frames:
+            s.send(b"tagged")
+            assert s.recv(99) == b"tagged"
+        reply = [frame for frame in frames if frame.endswith(b"tagged")][-1]
+        with net.router.socket(socket.AF_PACKET, socket.SOCK_RAW) as link:
+            net.router.in_network(lambda: link.bind(("lan1", 0)))
+            for tag in ("81006007", "81006000"):
+                link.send(reply[:12] + bytes.fromhex(tag) + reply[12:])
+        assert s.recv(99) == b"tagged" and echoes(s)
+    assert client.status()["own_clat"]["packets"]["received"] == 3
