@@ -13,6 +13,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#define CLATD_ENABLED ROOT "/etc/systemd/system/multi-user.target.wants/clatd.service"
+
 const char *const mode_names[SOCKETS_MODES] = {
     [SOCKETS_NONE] = "none", [SOCKETS_SHIM] = "shim", [SOCKETS_CLAT] = "clat"};
 
@@ -41,6 +43,9 @@ struct text mode_clat_objection(void)
 {
     if (process_is_in_chroot())
         return text_format("in a chroot there is no telling whether the CLAT can run");
+    /* clatd exits if it finds any IPv4 default route, and ours would be there first. */
+    if (access(CLATD_ENABLED, F_OK) == 0)
+        return text_format("clatd.service is enabled, and would not start beside it");
     const enum firewall firewall = firewall_examine();
     if (firewall != FIREWALL_NO_OBSTACLE)
         return text_format("%s", firewall_describe(firewall));

@@ -6,6 +6,9 @@ import pytest
 from advertiser import pref64
 from host import BUILD, wait_for
 from network import PAGE, PREFIX, WEB, WEB6, S, V
+from traffic import attempt
+
+CLATD = BUILD / "releases/trixie"
 
 
 def through_clat(client, *command):
@@ -54,20 +57,35 @@ def test_the_setting_decides_and_status_and_doctor_name_the_clat(clat, client, b
     assert client.status()["clat"] is None
 
 
-def test_clatd_takes_the_prefix_of_an_advertisement_from_the_hook(net, bind, client, router):
-    shipped = (BUILD / "releases/trixie/etc/clatd.conf").read_text()
+def start_clatd(client, *settings):
+    """Returns once its route is the host's."""
+    clatd = client.start(CLATD / "usr/sbin/clatd", "v4-conncheck-delay=0", *settings)
+    wait_for(lambda: (client.status()["clat"] or {}).get("interface") == "clat"
+             or clatd.poll() is not None)
+    assert clatd.poll() is None, clatd.log.read_text()
+
+
+def test_clatd_keeps_its_place_and_takes_the_prefix_from_the_hook(net, bind, client, router):
+    shipped = (CLATD / "etc/clatd.conf").read_text()
     client.write("/etc/clatd.conf", shipped)
-    client.sh("install -Dt /etc/pref64/hooks.d /usr/share/doc/pref64/examples/clatd")
+    client.sh(f"""install -Dt /etc/pref64/hooks.d /usr/share/doc/pref64/examples/clatd
+                  install -Dm644 -t /usr/lib/systemd/system {CLATD}/usr/lib/systemd/system/*
+                  systemctl --root=/ enable clatd""")
     net.start_nat64()
     net.start_web()
-    client.pref64("enable")
+    assert "clatd.service is enabled" in client.pref64("enable").stdout
     client.watch()
     router.send(pref64(PREFIX))
     wait_for(lambda: client.read("/etc/clatd.conf") == f"{shipped}plat-prefix={PREFIX}\n")
-    clatd = client.start(BUILD / "releases/trixie/usr/sbin/clatd", "v4-conncheck-delay=0")
-    wait_for(lambda: client.status()["clat"] or clatd.poll() is not None)
-    assert clatd.poll() is None, clatd.log.read_text()
+    start_clatd(client)
     assert not through_clat(client, "wget", "-qO-", "www.test")
     assert through_clat(client, "busybox", "wget", "-qO-", WEB)
     router.send(pref64(PREFIX, 0))
     wait_for(lambda: client.read("/etc/clatd.conf") == shipped)
+
+
+def test_clatd_takes_over_from_ours_if_it_does_not_check_for_ipv4(own_clat, client):
+    client.watch()
+    start_clatd(client, f"plat-prefix={PREFIX}", "v4-conncheck-enable=no")
+    wait_for(lambda: client.status()["own_clat"]["reason"] == "the host has another CLAT")
+    assert attempt(client) == "works"
