@@ -76,11 +76,12 @@ def test_it_leaves_no_trace(far_end, client, end):
     assert network_state(client) == before
 
 
-@pytest.mark.parametrize("others, first", itertools.product([
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize("others", [
     "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("ingress"),
     "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("ingress prio 64"),
     "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("egress"),
-], [True, False]))
+])
 def test_the_filters_of_others_stay(far_end, client, others, first):
     client.sh(others)
     wanted = network_state(client)

@@ -24,6 +24,24 @@ torrent = libtorrent.create_torrent(files)
 libtorrent.set_piece_hashes(torrent, ".")
 open("torrent", "wb").write(libtorrent.bencode(torrent.generate()))
 """
+# Each end logs its description, and fetches the other's once the test has put it on the server.
+CALL = """<script type=module>
+const peer = new RTCPeerConnection(), calls = location.hash == "#offer";
+const channel = peer.createDataChannel("lab", {negotiated: true, id: 0});
+channel.onopen = () => calls && channel.send("hello".repeat(4000));
+channel.onmessage = ({data}) => calls ? console.log("echo of " + data.length) : channel.send(data);
+peer.onicecandidate = ({candidate}) =>
+    candidate || console.log("description " + btoa(peer.localDescription.sdp));
+async function take(type) {
+    let reply;
+    while (!(reply = await fetch(type, {cache: "no-store"})).ok)
+        await new Promise(done => setTimeout(done, 100));
+    await peer.setRemoteDescription({type, sdp: atob(await reply.text())});
+}
+if (!calls) await take("offer");
+await peer.setLocalDescription();
+if (calls) await take("answer");
+</script>"""
 
 
 @pytest.fixture(autouse=True)
@@ -125,3 +143,18 @@ def test_baresip_makes_a_call_and_hears_the_other_end(net, client):
     log = start(client, "", f"medianat=stun;stunserver=stun:{V}", "-e", f"/dial sip:lab@{WEB}")
     wait_for(lambda: "Call established" in log.read_text())
     wait_for(lambda: f"receiving from {WEB}" in log.read_text())
+
+
+def test_chromium_opens_a_webrtc_channel(net, client):
+    def start(host, role):
+        log = host.start(
+            "chromium-headless-shell", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage",
+            "--user-data-dir=profile", "--enable-logging=stderr", "--remote-debugging-port=0",
+            "--disable-features=WebRtcHideLocalIpsWithMdns", f"http://{V}/call.html#{role}").log
+        said = wait_for(lambda: re.search(r'"description (\S+)"', log.read_text()), 90)
+        net.server.write(net.server.scratch / role, said[1])
+        return log
+    net.server.write(net.server.scratch / "call.html", CALL)
+    log = start(client, "offer")
+    start(net.server, "answer")
+    wait_for(lambda: "echo of 20000" in log.read_text(), 60)

@@ -164,14 +164,15 @@ WAYS = ["chroot", "syscall", "pivot_root", "setns"]
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("sockets", ["none", "shim"])
 @pytest.mark.parametrize("hosts_line, disabled", [(False, 0), (False, 1), (True, 0), (True, 1)])
-def test_no_code_is_taken_from_a_jail(client, planted, way, hosts_line, disabled):
+def test_no_code_is_taken_from_a_jail(client, planted, way, sockets, hosts_line, disabled):
     def confine_further():
         libc.addresses("v4.test")
         os.chroot("/")
         libc.C.prctl(22, 2, 1, 0, 0)  # A seccomp filter, at an address that the kernel refuses.
         return libc.addresses("198.51.100.7")
-    client.pref64("enable")
+    client.pref64("enable", f"--sockets={sockets}")
     if not hosts_line:
         client.write("/etc/nsswitch.conf", "passwd: files\nhosts: files dns\n")
     program = Program(client, PREF64_DISABLE=disabled)
@@ -180,12 +181,13 @@ def test_no_code_is_taken_from_a_jail(client, planted, way, hosts_line, disabled
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_no_prefix_is_taken_from_a_jail(client, planted, way):
+@pytest.mark.parametrize("sockets", ["none", "shim"])
+def test_no_prefix_is_taken_from_a_jail(client, planted, way, sockets):
     def ask(address):
         time.sleep(1)
         return (libc.addresses(address), libc.addresses("v4.test"),
                 socket.socket(type=socket.SOCK_DGRAM).connect_ex((address, 9)))
-    client.pref64("enable")
+    client.pref64("enable", f"--sockets={sockets}")
     program = Program(client)
     program(enter_by, way, planted)
     assert program(ask, V) == ([V], [V], errno.ENETUNREACH)
