@@ -39,7 +39,12 @@ static bool has_mapped(const struct answer *answer)
 /*
  * A lookup of both families ends at the first service, search domain or line of /etc/hosts that has
  * either, where one of IPv6 alone goes on. So it stands for that only if it has an IPv6 address to
- * give, or if DNS has denied the name outright.
+ * give, or if DNS has denied the name outright. In every other case, and for a name with an IPv6
+ * line in /etc/hosts, the module steps aside and glibc asks again.
+ *
+ * An IPv4 address that qualifies thus wins over an AAAA record from a later service or search
+ * domain, as it does for AF_UNSPEC. If a server gives the two types different aliases, or denies or
+ * garbles A alone, its word for A may stand for both.
  */
 void lookup_ipv6_quickly(struct lookup *lookup)
 {

@@ -1,6 +1,7 @@
 /*
  * Asks the rest of the hosts line, by calling glibc again. glibc hands the name or address on as
- * the same pointer, by which this module knows the call for its own and stands aside.
+ * the same pointer, by which this module knows the call for its own and stands aside. That holds
+ * under fibres and longjmp(), as no flag would.
  */
 #pragma once
 

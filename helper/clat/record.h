@@ -1,4 +1,4 @@
-/* What the privileged step leaves in /run, for `status` and for its next run. See docs/cache.md. */
+/* What the privileged step leaves in /run, for `status` and for its next run. */
 #pragma once
 
 #include "clat/layout.h"

@@ -1,6 +1,7 @@
 /*
  * Puts this process under a supervisor, before it executes the program. The supervisor is no parent
- * of it, so the program keeps its process id, and with that its signals, status and terminal.
+ * of it, so the program keeps its process id, and with that its signals, status and terminal. Under
+ * Yama a parent could see every descendant, but it could not pass those three on faithfully.
  */
 #pragma once
 

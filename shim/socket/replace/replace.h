@@ -1,4 +1,13 @@
-/* Puts an AF_INET6 socket in the place of one that is tied to IPv4, or changes nothing at all. */
+/*
+ * Puts an AF_INET6 socket in the place of one that is tied to IPv4, or changes nothing at all.
+ *
+ * That is done late, because IPV6_ADDRFORM cannot undo it on Linux 6.18. A socket that was replaced
+ * before fork() would show as AF_INET6 to bare system calls, and to a program without the shim that
+ * gets it by exec or by descriptor passing. It would also take the port from an IPv6 socket.
+ *
+ * Only this process's descriptors are closed, so another holder keeps the old socket as it is. The
+ * exception is a shutdown() to wake threads, which is made only if sharing_of() finds no holder.
+ */
 #pragma once
 
 #include "shim/socket/state/record.h"

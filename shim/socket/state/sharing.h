@@ -1,6 +1,7 @@
 /*
- * Whether another process may hold a UDP socket. The kernel does not tell, so this is judged from
- * what it says of this process's parent and children at the moment. All of it keeps errno.
+ * Whether another process may hold a UDP socket. The kernel tells that only by letting the socket
+ * outlive its replacement, when this process cannot get it back. So this is judged from what the
+ * kernel says of this process's parent and children at the moment. All of it keeps errno.
  */
 #pragma once
 
