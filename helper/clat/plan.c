@@ -8,7 +8,9 @@
 
 #include <net/if_arp.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
+#include <sys/utsname.h>
 
 #define IPV6_MIN_MTU 1280U
 #define LARGEST_MTU 65535U
@@ -112,11 +114,16 @@ static bool find_sample(const struct plan *plan, struct planned_range *range)
     return address < end_of(range);
 }
 
+/* The filter on an uplink expects IPv6's header after Ethernet's, or at the start. */
 static bool is_supported(const struct link_facts *link)
 {
     const uint16_t type = link->type;
+    struct utsname kernel;
+    /* Before Linux 5.14, a filter on an IP tunnel gets each packet with its outer header. */
+    if (type == ARPHRD_SIT || type == ARPHRD_TUNNEL6)
+        return uname(&kernel) == 0 && strverscmp(kernel.release, "5.14") >= 0;
     return type == ARPHRD_ETHER || type == ARPHRD_NONE || type == ARPHRD_RAWIP ||
-           type == ARPHRD_PPP || type == ARPHRD_SIT || type == ARPHRD_TUNNEL6;
+           type == ARPHRD_PPP;
 }
 
 /* False if there are too many. */

@@ -101,16 +101,36 @@ start_wireguard() {
         eventually prints 'over wg0' pref64 status
 }
 
-all_kinds_pass_the_tunnel() {
-    all_kinds_pass && [ "$(cat /sys/class/net/wg0/statistics/tx_bytes)" -gt 4000000 ]
+all_kinds_pass_by() {
+    all_kinds_pass && [ "$(cat "/sys/class/net/$1/statistics/tx_bytes")" -gt 4000000 ]
 }
 
 clat_in_wireguard() {
     check "the CLAT follows the route into WireGuard to $1" start_wireguard "$1"
-    check "each kind of packet passes it there" all_kinds_pass_the_tunnel
+    check "each kind of packet passes it there" all_kinds_pass_by wg0
     wg-quick down wg0 2>/dev/null
     router ip link del wg0
     check "it follows the route out again" eventually prints 'over eth0' pref64 status
+}
+
+clat_in_ip_tunnel() {
+    ip link add tunnel0 type ip6tnl mode ip6ip6 local 2001:db8:1::2 remote 2001:db8:1::1
+    router ip link add tunnel0 type ip6tnl mode ip6ip6 local 2001:db8:1::1 remote 2001:db8:1::2
+    printf '%s\n' 'link set tunnel0 up' 'addr add 2001:db8:7::1/64 dev tunnel0 nodad' | router ip -batch -
+    printf '%s\n' 'link set tunnel0 up' 'addr add 2001:db8:7::2/64 dev tunnel0 nodad' \
+        "route add $prefix dev tunnel0" | ip -batch -
+    if dpkg --compare-versions "$(uname -r)" lt 5.14; then
+        check "the CLAT says that it cannot take an IP tunnel" eventually \
+            prints 'cannot work on tunnel0' pref64 status
+        check "and IPv4 then fails at once" prints unreachable busybox wget -qO- 192.0.2.1
+    else
+        check "the CLAT follows the route into an IP tunnel" eventually \
+            prints 'over tunnel0' pref64 status
+        check "each kind of packet passes it there" all_kinds_pass_by tunnel0
+    fi
+    ip link del tunnel0
+    router ip link del tunnel0
+    check "it is back once the tunnel has gone" eventually prints 'over eth0' pref64 status
 }
 
 clat_under_networkd() {
@@ -218,10 +238,11 @@ second_boot() {
     clat_under_networkd
     systemctl -q disable --now systemd-networkd.socket systemd-networkd
     rm /etc/systemd/network/*.network
-    echo "prefix = $prefix" >/etc/pref64.conf # One that eth0 gave would not be used in the tunnel.
+    echo "prefix = $prefix" >/etc/pref64.conf # One that eth0 gave would not be used in a tunnel.
     eventually prints static pref64 status
     clat_in_wireguard 2001:db8:64::c000:2fe
     PREF64_DISABLE=1 clat_in_wireguard 192.0.2.254
+    clat_in_ip_tunnel
     rm /etc/pref64.conf
     check "the prefix from DNS comes back" eventually prints 'Source: dns' pref64 status
     check "doctor is content" pref64 doctor 192.0.2.1
