@@ -5,13 +5,13 @@ BUILD_PACKAGES = gcc clang libc6-dev libbpf-dev libbsd-dev libcap-dev libelf-dev
 DEB_PACKAGES = $(BUILD_PACKAGES) build-essential debhelper dh-nss libcmocka-dev
 VM_PACKAGES = mmdebstrap qemu-system-$(if $(filter arm64,$(ARCH)),arm,x86) cpio e2fsprogs systemd
 DEMO_PACKAGES = $(BUILD_PACKAGES) mount util-linux iproute2 python3 curl
-DEMO_SERVERS = tayga bind9 nginx busybox-static
+DEMO_SERVERS = tayga nftables bind9 nginx busybox-static
 TEST_PACKAGES = $(DEMO_PACKAGES) libcmocka-dev python3-dnspython python3-pytest \
 	python3-pytest-xdist bsdutils bsdextrautils strace valgrind bind9-utils lintian man-db systemd \
 	fakeroot libfaketime libclang-rt-dev $(DEB_PACKAGES) $(CLIENT_PACKAGES)
 CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl nodejs \
 	default-jdk-headless golang-go musl-tools libblas3
-TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 nftables \
+TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 \
 	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
 	aria2 baresip-core chromium-headless-shell coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix

@@ -192,6 +192,11 @@ class Network:
         self.start_tayga(self.router, f"nat{number}",
                          f"ipv4-addr {pool}.1\nipv6-addr 2001:db8:ff::{number + 1}\n"
                          f"prefix {prefix}\ndynamic-pool {pool}.0/24\n", prefix, f"{pool}.0/24")
+        # TAYGA writes a UDP checksum that comes to zero as 0 and not as 0xffff, and IPv6 drops such
+        # a datagram. Without this rule, one in 65,536 would be lost.
+        self.router.run("nft", f"""table netdev tayga {{ chain nat{number} {{
+            type filter hook ingress device nat{number} priority 0
+            meta protocol ip6 udp checksum 0 udp checksum set 0xffff; }}; }}""")
 
     def start_clat(self):
         """A translator on the client itself, as clatd sets one up."""
