@@ -13,11 +13,20 @@
 #define SANITIZED false
 #endif
 
+/* The program has an empty name, and the vDSO, which the kernel lays out, a bare one. */
+static bool is_library(const struct link_map *object)
+{
+    for (const char *c = object->l_name; *c != '\0'; c++)
+        if (*c == '/')
+            return true;
+    return false;
+}
+
 static const struct link_map *find_libc(void)
 {
     void *function;
     for (const struct link_map *object = symbols_first_object(); object; object = object->l_next)
-        if (symbols_find(object, "gnu_get_libc_version", &function))
+        if (is_library(object) && symbols_find(object, "gnu_get_libc_version", &function))
             /* After dlmopen(), the first libc is not the one whose errno we read. */
             return function == (void *)gnu_get_libc_version ? object : NULL;
     return NULL;

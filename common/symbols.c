@@ -3,6 +3,7 @@
 #pragma weak _r_debug /* In the loader, which the libraries do not name. */
 
 #define HIDDEN_VERSION 0x8000
+#define LARGEST_OBJECT ((ElfW(Addr))1 << 31) /* What the usual code models can address. */
 
 struct gnu_hash {
     uint32_t bucket_count, first_symbol, bloom_count;
@@ -10,14 +11,25 @@ struct gnu_hash {
     ElfW(Addr) bloom[];
 };
 
+/*
+ * The loader adds the load bias to the addresses in a dynamic section only where that is writable,
+ * and does not record whether it has. An address that it has relocated lies in the object: near the
+ * section itself, and above the bias unless that is negative, as it is for an object that was
+ * linked for a higher address than it got.
+ */
+static bool is_relocated(const struct link_map *object, ElfW(Addr) address)
+{
+    const ElfW(Addr) section = (ElfW(Addr))object->l_ld;
+    const ElfW(Addr) distance = address < section ? section - address : address - section;
+    return distance < LARGEST_OBJECT && (address >= object->l_addr || object->l_addr > section);
+}
+
 static const void *dynamic_table(const struct link_map *object, ElfW(Sxword) tag)
 {
     for (const ElfW(Dyn) *entry = object->l_ld; entry && entry->d_tag != DT_NULL; entry++) {
-        if (entry->d_tag != tag)
-            continue;
-        /* The loader relocates these only where the section is writable. */
         const ElfW(Addr) address = entry->d_un.d_ptr;
-        return (const void *)(address < object->l_addr ? address + object->l_addr : address);
+        if (entry->d_tag == tag)
+            return (const void *)(address + (is_relocated(object, address) ? 0 : object->l_addr));
     }
     return NULL;
 }

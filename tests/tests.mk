@@ -13,6 +13,7 @@ CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl
 	default-jdk-headless golang-go musl-tools libblas3
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 \
 	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
+	chromium firefox-esr runsc user-mode-linux \
 	aria2 baresip-core chromium-headless-shell coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.

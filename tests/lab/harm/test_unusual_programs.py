@@ -1,9 +1,10 @@
 """Programs that are static, wrap libc, switch stacks or bring a glibc of their own."""
 
 import re
+import sys
 
 import pytest
-from host import BUILD, PROGRAMS
+from host import BUILD, PROGRAMS, SOURCE
 from network import ROUTER, S, V
 
 OLD, NEW = BUILD / "releases/bullseye", BUILD / "releases/trixie"
@@ -114,3 +115,14 @@ def test_programs_under_debian_11s_glibc_work_as_they_did(bind, client):
 def test_a_program_with_a_newer_glibc_is_served(bind, client):
     client.switch_on()
     assert client.run(*under(NEW), PROGRAMS / "threaded", "v4.test", V).stdout.split() == [S] * 12
+
+
+@pytest.mark.parametrize("sockets", ["none", "shim"])
+def test_a_library_that_is_loaded_below_its_link_address_is_read_rightly(client, sockets):
+    """No process can have the address that it is linked for, so its load bias is negative."""
+    address = "0xffff800000000000" if sys.maxsize > 2**32 else "0xffff0000"
+    client.sh(f"""echo 'int nothing;' | gcc -shared -o high.so -xc - -Wl,-Ttext-segment={address}
+                  gcc -o program {SOURCE}/tests/programs/threaded.c -I{SOURCE} -D_GNU_SOURCE \
+                      -Wl,--no-as-needed $PWD/high.so""")
+    client.switch_on(sockets=sockets)
+    assert set(client.run("./program", V).stdout.split()) == {S}
