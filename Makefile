@@ -74,6 +74,12 @@ $(call objects,nss shim common): private ALL_CFLAGS += $(SHIM_CFLAGS)
 $(filter-out $(call objects,common/socket),$(call objects,shim/base shim/resolver common)): \
 	private ALL_CFLAGS += -Os
 $(call objects,shim/base/strings.c): private ALL_CFLAGS += -fno-builtin
+# The wrappers of bare system calls run these, perhaps without the thread-local storage in which the
+# stack protector keeps its value. See shim/base/caller.h.
+BARE = common/libc.c common/process.c common/root.c common/symbols.c shim/base/caller.c \
+	shim/base/confinement.c shim/base/next.c shim/resolver_only.c shim/socket/entry/syscall.c \
+	shim/socket/state/record.c
+$(call objects,$(BARE)): private ALL_CFLAGS += -fno-stack-protector
 
 $(B)/pref64: $(call objects,helper common)
 	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)

@@ -6,13 +6,12 @@
 #include <link.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/single_threaded.h>
 
 #pragma weak _r_debug /* In the loader, which the libraries do not name. */
 #pragma weak __libc_single_threaded
 
-#define OLDEST_GLIBC "2.34"
+#define OLDEST_MINOR_VERSION 34 /* Of glibc 2. */
 
 enum environment {
     ENVIRONMENT_UNREAD,
@@ -33,9 +32,19 @@ static bool is_static(void)
     return !&_r_debug || _r_debug.r_version == 0;
 }
 
+/* Not strverscmp(), which reads the thread's locale. */
+static bool is_recent(const char *version)
+{
+    unsigned parts[2] = {0};
+    for (size_t i = 0; i < COUNT(parts); i++, version += *version == '.')
+        for (; *version >= '0' && *version <= '9'; version++)
+            parts[i] = parts[i] * 10 + (unsigned)(*version - '0');
+    return parts[0] > 2 || parts[1] >= OLDEST_MINOR_VERSION;
+}
+
 bool process_is_supported(void)
 {
-    return !is_static() && LIBC(strverscmp)(gnu_get_libc_version(), OLDEST_GLIBC) >= 0;
+    return !is_static() && is_recent(gnu_get_libc_version());
 }
 
 bool process_is_filtered(void)

@@ -7,33 +7,52 @@
 #include <sys/stat.h>
 
 /* The device and inode numbers, in words that every architecture can store atomically. */
-#define IDENTITY_WORDS 4
+struct identity {
+    uint32_t words[4];
+};
 
-static _Atomic uint32_t first[IDENTITY_WORDS];
+static _Atomic uint32_t first[COUNT((struct identity){0}.words)];
 static atomic_bool known;
 
-bool root_is_known(void)
+static bool identify(struct identity *identity)
 {
-    return atomic_load(&known);
+    struct stat64 root;
+    if (libc_stat("/", &root) != 0)
+        return false;
+    *identity = (struct identity){{(uint32_t)root.st_dev, (uint32_t)(root.st_dev >> 32),
+                                   (uint32_t)root.st_ino, (uint32_t)(root.st_ino >> 32)}};
+    return true;
+}
+
+/* The first identity stands. If there is none, it is one that no folder has. */
+static void remember(const struct identity *identity)
+{
+    if (atomic_load(&known))
+        return;
+    for (size_t i = 0; i < COUNT(first); i++)
+        atomic_store(&first[i], identity->words[i]);
+    atomic_store(&known, true);
+}
+
+void root_note(void)
+{
+    struct identity now = {0};
+    if (!atomic_load(&known))
+        identify(&now);
+    remember(&now);
 }
 
 bool root_has_changed(void)
 {
-    struct stat64 root;
+    struct identity now;
     const int saved = errno;
-    const bool examined = libc_stat("/", &root) == 0;
+    const bool examined = identify(&now);
     errno = saved;
     if (!examined)
         return true;
-    const uint32_t now[IDENTITY_WORDS] = {(uint32_t)root.st_dev, (uint32_t)(root.st_dev >> 32),
-                                          (uint32_t)root.st_ino, (uint32_t)(root.st_ino >> 32)};
-    if (!root_is_known()) {
-        for (size_t i = 0; i < IDENTITY_WORDS; i++)
-            atomic_store(&first[i], now[i]);
-        atomic_store(&known, true);
-    }
-    for (size_t i = 0; i < IDENTITY_WORDS; i++)
-        if (atomic_load(&first[i]) != now[i])
+    remember(&now);
+    for (size_t i = 0; i < COUNT(first); i++)
+        if (atomic_load(&first[i]) != now.words[i])
             return true;
     return false;
 }

@@ -6,13 +6,13 @@
 
 #include "common/base.h"
 
-/* Whether the root has been looked at. It makes no system call. */
-bool root_is_known(void);
-
 /*
- * Whether the root differs from that of the first call, or cannot be examined. So that first call
- * must come before the program changes its root. Keeps errno.
+ * Takes the present root for the first, unless one is known. Call it before the program changes
+ * its root. Like stat(), it touches errno only if the root cannot be examined.
  */
+void root_note(void);
+
+/* Whether the root differs from the first, or cannot be examined. Keeps errno. */
 bool root_has_changed(void);
 
 /* Opens a file for reading, but fails with EXDEV in another root. */

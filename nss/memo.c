@@ -141,8 +141,8 @@ struct memo *memo_ask(const struct question *question)
 {
     process_read_environment();
     /* Without the shim, any lookup may be the last before the program changes its root. */
-    if (!root_is_known() && process_may_act())
-        root_has_changed();
+    if (process_may_act())
+        root_note();
     struct memo *memo = find_last();
     if (memo && resume(memo, question))
         return memo;

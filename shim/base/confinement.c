@@ -6,9 +6,9 @@
 #include "shim/base/confinement.h"
 
 #include "common/confinement.h"
-#include "common/libc.h"
 #include "common/process.h"
 #include "common/root.h"
+#include "shim/base/caller.h"
 #include "shim/base/library.h"
 #include "shim/base/next.h"
 #include "shim/base/switch.h"
@@ -17,20 +17,9 @@
 #include <errno.h>
 #include <linux/prctl.h>
 #include <linux/seccomp.h>
-#include <pthread.h>
 #include <sched.h>
 #include <sys/syscall.h>
-#include <time.h>
 #include <unistd.h>
-
-/* After a bare clone() or vfork(), libc's locks may stay held, and its thread is not ours. */
-static bool libc_is_usable(void)
-{
-    clockid_t clock;
-    struct timespec time;
-    return LIBC(pthread_getcpuclockid)(LIBC(pthread_self)(), &clock) == 0 &&
-           libc_clock_gettime(clock, &time) == 0;
-}
 
 /*
  * glibc would load the module at the first lookup. Under a filter that may be fatal, and in another
@@ -39,7 +28,7 @@ static bool libc_is_usable(void)
 static confine_function *load_module(void)
 {
     static confine_function *_Atomic known;
-    if (!atomic_load(&known) && libc_is_usable()) {
+    if (!atomic_load(&known)) {
         if (!root_has_changed() && switch_is_on()) {
             const void *module = dlopen(MODULE_NAME, RTLD_NOW);
             if (!module)
@@ -50,21 +39,28 @@ static confine_function *load_module(void)
     return atomic_load(&known);
 }
 
-static void prepare_for(enum confinement how)
+static __attribute__((noinline)) void prepare_libraries(enum confinement how)
 {
-    if (process_is_filtered() || !process_is_supported())
-        return;
     const int saved = errno;
     confine_function *confine_module = load_module();
     if (confine_module)
         confine_module(how);
-    if (how == CONFINE_CALLS) {
-        process_note_filter();
-    } else {
+    if (how == CONFINE_FILES) {
         library_use_hosts_line();
         snapshot_prepare_for_jail(switch_is_on);
     }
     errno = saved;
+}
+
+static void prepare_for(enum confinement how)
+{
+    if (process_is_filtered() || !process_is_supported())
+        return;
+    root_note();
+    if (caller_is_libc_thread())
+        prepare_libraries(how);
+    if (how == CONFINE_CALLS)
+        process_note_filter();
 }
 
 EXPORT int chroot(const char *path)

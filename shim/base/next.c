@@ -22,14 +22,20 @@ static void *find_after_shim(const char *name)
     return function;
 }
 
-void *next_find(void *_Atomic *slot, const char *name)
+static __attribute__((noinline)) void *ask_loader(const char *name)
 {
     const int saved = errno;
-    void *found = find_after_shim(name);
-    if (!found && &dlsym)
-        found = dlsym(RTLD_NEXT, name);
-    atomic_store_explicit(slot, found, memory_order_relaxed);
+    void *found = &dlsym ? dlsym(RTLD_NEXT, name) : NULL;
     errno = saved;
+    return found;
+}
+
+void *next_find(void *_Atomic *slot, const char *name)
+{
+    void *found = find_after_shim(name);
+    if (!found)
+        found = ask_loader(name);
+    atomic_store_explicit(slot, found, memory_order_relaxed);
     return found;
 }
 

@@ -28,7 +28,7 @@ for entry in /etc/passwd /etc/group /etc/shadow /etc/gshadow /etc/login.defs /et
     /etc/pam.d /etc/security /etc/shells /etc/alternatives /etc/ld.so.cache /etc/ld.so.conf* \
     /etc/ld-musl-* /etc/os-release /etc/debian_version /etc/debconf.conf /etc/ucf.conf /etc/dpkg \
     /etc/protocols /etc/services /etc/rpc /etc/netconfig /etc/iproute2 /etc/manpath.config \
-    /etc/groff /etc/perl /etc/python3* /etc/java-*; do
+    /etc/fonts /etc/groff /etc/perl /etc/python3* /etc/java-*; do
     [ ! -e "$entry" ] || cp -a "$entry" "$PREF64_LAB/etc"
 done
 rm -f "$PREF64_LAB"/etc/dpkg/dpkg.cfg.d/*
