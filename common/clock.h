@@ -21,11 +21,15 @@ static inline uint64_t clock_now(void)
     return SECONDS(now.tv_sec) + (uint64_t)now.tv_nsec / 1000000;
 }
 
-/* A wrapping count of about milliseconds that is never 0 and never needs a system call. */
+/*
+ * A wrapping count of about milliseconds, which on most kernels needs no system call. It is 0 only
+ * if the clock cannot be read, and then nothing that was learned earlier counts as recent.
+ */
 static inline uint32_t clock_tick(void)
 {
-    struct timespec now = {0};
-    libc_clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    struct timespec now;
+    if (libc_clock_gettime(CLOCK_MONOTONIC_COARSE, &now) != 0)
+        return 0;
     return ((uint32_t)now.tv_sec * 1000 + (uint32_t)now.tv_nsec / 1000000) | 1;
 }
 

@@ -1,4 +1,4 @@
-/* How the shim tells the module that the program is about to confine itself. */
+/* How the module learns from a shim that the program is about to confine itself. */
 #pragma once
 
 #include "common/base.h"
@@ -11,3 +11,9 @@ enum confinement {
 typedef void confine_function(enum confinement how);
 
 #define CONFINE_SYMBOL "_nss_pref64_confine"
+
+/*
+ * The shims export this for the module to ask, because they cannot tell it of a filter that a child
+ * of clone() or a signal handler installs.
+ */
+EXPORT bool __pref64_is_filtered(void);

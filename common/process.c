@@ -19,6 +19,7 @@ enum environment {
     ENVIRONMENT_DISABLES
 };
 
+_Atomic uint32_t process_child_filter;
 static atomic_bool filtered, superseded;
 static _Atomic enum environment environment;
 
@@ -49,7 +50,8 @@ bool process_is_supported(void)
 
 bool process_is_filtered(void)
 {
-    return atomic_load_explicit(&filtered, memory_order_relaxed);
+    return atomic_load_explicit(&filtered, memory_order_relaxed) ||
+           atomic_load_explicit(&process_child_filter, memory_order_relaxed);
 }
 
 void process_note_filter(void)

@@ -12,6 +12,8 @@ bool process_is_supported(void);
  */
 bool process_is_filtered(void);
 void process_note_filter(void);
+/* Set for the filter of a child that may share its parent's memory. The kernel clears it. */
+extern _Atomic uint32_t process_child_filter;
 
 /* Leaves all work to another of our libraries in the process, which does this one's too. */
 void process_note_superseded(void);

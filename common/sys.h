@@ -69,7 +69,7 @@ static inline int sys_setsockopt(int fd, int level, int name, const void *value,
     return (int)TEMP_FAILURE_RETRY(SYS(setsockopt, fd, level, name, value, size));
 }
 
-/* Whether reading the memory would raise no signal. */
+/* Whether the kernel confirms that reading the memory would raise no signal. */
 bool sys_can_read(const void *start, size_t size);
 
 /* For less than a second. */

@@ -2,6 +2,7 @@
 
 #include "common/cleanup.h"
 #include "common/clock.h"
+#include "common/confinement.h"
 #include "common/process.h"
 #include "common/resolver.h"
 #include "common/root.h"
@@ -11,6 +12,8 @@
 
 #include <stdlib.h>
 #include <string.h>
+
+#pragma weak __pref64_is_filtered /* There may be no shim, or an older one. */
 
 /* Long enough for glibc's next call, and too short to pass for a cache. */
 #define RETRY_MS 500
@@ -139,6 +142,8 @@ static struct memo *start(const struct question *question)
 
 struct memo *memo_ask(const struct question *question)
 {
+    if (&__pref64_is_filtered && __pref64_is_filtered())
+        return NULL;
     process_read_environment();
     /* Without the shim, any lookup may be the last before the program changes its root. */
     if (process_may_act())

@@ -143,6 +143,8 @@ $(B)/programs/%-static: tests/programs/%.c
 $(B)/programs/libnss_lab.so.2: tests/programs/service/lab.c
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(CFLAGS) -shared -fPIC -o $@ $<
+# Binding a function at its first call takes more stack than this one has.
+$(B)/programs/bare: private LDFLAGS += -Wl,-z,now
 $(B)/programs/%: tests/programs/%.c $(wildcard tests/programs/*.h)
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(CFLAGS) $(VARIANT_FLAGS) $(LDFLAGS) -o $@ $<

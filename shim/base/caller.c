@@ -3,6 +3,7 @@
 #include "common/libc.h"
 #include "common/sys.h"
 
+#include <linux/prctl.h>
 #include <pthread.h>
 
 #ifdef __x86_64__
@@ -57,4 +58,16 @@ bool caller_is_libc_thread(void)
     /* The kernel's name for a thread's clock holds the id that libc has for the thread. */
     return has_descriptor(thread) && LIBC(pthread_getcpuclockid)(thread, &clock) == 0 &&
            ~(clock >> 3) == SYS(gettid, 0);
+}
+
+bool caller_clear_on_leaving(_Atomic uint32_t *word)
+{
+    /* The kernel keeps one such address for each thread, and the program may have a use for it. */
+    uint64_t earlier = 0;
+    if (!caller_has_storage() || SYS(gettid, 0) != SYS(getpid, 0))
+        return false;
+    const int saved = errno;
+    const bool is_free = SYS(prctl, PR_GET_TID_ADDRESS, &earlier, 0, 0, 0) == 0 && earlier == 0;
+    errno = saved;
+    return is_free && SYS(set_tid_address, word) > 0;
 }

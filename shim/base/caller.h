@@ -13,3 +13,9 @@ bool caller_has_storage(void);
 
 /* Whether it is a thread that libc made, so that libc's locks work in it. */
 bool caller_is_libc_thread(void);
+
+/*
+ * For a caller that is no such thread. Asks the kernel to clear the word when the caller exits or
+ * calls exec, if another process then has the same memory, as after vfork(). False if it cannot.
+ */
+bool caller_clear_on_leaving(_Atomic uint32_t *word);

@@ -2,6 +2,10 @@
  * The calls by which a program confines itself. This is the last moment at which the libraries can
  * open anything, and the only sign that a seccomp filter is the program's own: those of systemd and
  * of containers, which allow whole groups of calls, are in place before it starts.
+ *
+ * In libc they are bare system calls, which a program may make in any state (see caller.h). So the
+ * wrappers always note the root or the filter, which is enough for the libraries to do no harm, and
+ * prepare them to go on working only where that is safe.
  */
 #include "shim/base/confinement.h"
 
@@ -9,12 +13,12 @@
 #include "common/process.h"
 #include "common/root.h"
 #include "shim/base/caller.h"
+#include "shim/base/handler.h"
 #include "shim/base/library.h"
 #include "shim/base/next.h"
 #include "shim/base/switch.h"
 
 #include <dlfcn.h>
-#include <errno.h>
 #include <linux/prctl.h>
 #include <linux/seccomp.h>
 #include <sched.h>
@@ -39,9 +43,10 @@ static confine_function *load_module(void)
     return atomic_load(&known);
 }
 
-static __attribute__((noinline)) void prepare_libraries(enum confinement how)
+static void prepare_libraries(int how, struct suspended caller)
 {
-    const int saved = errno;
+    if (handler_is_running(caller))
+        return;
     confine_function *confine_module = load_module();
     if (confine_module)
         confine_module(how);
@@ -49,18 +54,27 @@ static __attribute__((noinline)) void prepare_libraries(enum confinement how)
         library_use_hosts_line();
         snapshot_prepare_for_jail(switch_is_on);
     }
-    errno = saved;
 }
 
 static void prepare_for(enum confinement how)
 {
-    if (process_is_filtered() || !process_is_supported())
-        return;
-    root_note();
-    if (caller_is_libc_thread())
-        prepare_libraries(how);
-    if (how == CONFINE_CALLS)
+    bool is_childs = false;
+    if (!process_is_filtered() && process_is_supported()) {
+        root_note();
+        if (caller_is_libc_thread())
+            stack_call(prepare_libraries, how);
+        else if (how == CONFINE_CALLS)
+            is_childs = caller_clear_on_leaving(&process_child_filter);
+    }
+    if (is_childs)
+        atomic_store(&process_child_filter, true);
+    else if (how == CONFINE_CALLS)
         process_note_filter();
+}
+
+bool __pref64_is_filtered(void)
+{
+    return process_is_filtered();
 }
 
 EXPORT int chroot(const char *path)

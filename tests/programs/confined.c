@@ -1,7 +1,8 @@
 /*
  * Installs a seccomp filter that kills for any system call that its work does not need without
- * pref64, and then works. Usage: confined prctl|seccomp|syscall-prctl cold|warm
- * With "warm" it has used pref64 before. /etc/hosts must give v4.test the lab's IPv4 host.
+ * pref64, and then works. Usage: confined prctl|seccomp|syscall-prctl cold|warm|cloned
+ * With "warm" it has used pref64 before, and with "cloned" it then goes on in a child that libc
+ * does not know of. /etc/hosts must give v4.test the lab's IPv4 host.
  */
 #include "tests/programs/lookups.h"
 
@@ -12,6 +13,7 @@
 #include <stddef.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 static void confine(const char *way)
@@ -43,13 +45,17 @@ static void confine(const char *way)
 int main(int argc, char **argv)
 {
     CHECK(argc == 3);
-    const bool warm = strcmp(argv[2], "warm") == 0;
+    const bool warm = strcmp(argv[2], "cold") != 0;
     const struct sockaddr_in to = literal_port(7);
     const int stream = socket(AF_INET, SOCK_STREAM, 0);
     const int datagram = socket(AF_INET, SOCK_DGRAM, 0);
     const int early = socket(AF_INET, SOCK_DGRAM, 0);
     if (warm)
         CHECK(look_up("v4.test", AF_INET6) == SEEN_FIRST && connect(early, &to, sizeof to) == 0);
+    const long child = strcmp(argv[2], "cloned") == 0 ? syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0) : 0;
+    int status;
+    if (child != 0)
+        return wait(&status) != child || status != 0;
     confine(argv[1]);
 
     for (int round = 0; round < 2; round++) {

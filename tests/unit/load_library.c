@@ -83,7 +83,8 @@ static void every_import_is_in_libc(void **state)
     for (size_t i = 0; i < imports.count; i++) {
         const char *name = imports.at[i];
         const bool from_compiler = strstr(name, "_ITM_") == name || strstr(name, "__gmon_") == name;
-        if (!from_compiler && !dlsym(libc, name))
+        const bool from_shim = strcmp(name, "__pref64_is_filtered") == 0;
+        if (!from_compiler && !from_shim && !dlsym(libc, name))
             fail_msg("%s needs %s, which libc lacks", library, name);
     }
 }

@@ -26,9 +26,10 @@ compile() {
     name=$1
     shift
     "$(dpkg-architecture -a "$architecture" -q DEB_HOST_GNU_TYPE 2>/dev/null)-gcc" -O2 -I. \
-        -D_GNU_SOURCE -D_FORTIFY_SOURCE=2 "$@" -o "$out/$name" tests/programs/portable.c
+        -D_GNU_SOURCE -D_FORTIFY_SOURCE=2 "$@" -o "$out/$name" "tests/programs/${name%%-*}.c"
 }
 compile portable
+compile bare -Wl,-z,now
 if [ "$architecture" = i386 ]; then
     compile portable-time64 -D_TIME_BITS=64 -D_FILE_OFFSET_BITS=64
     cp build/libnss-pref64_*.deb $out

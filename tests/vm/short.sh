@@ -42,6 +42,8 @@ for program in ./portable*; do
     fi
     sed 's/^/    /' output
 done
+echo '198.51.100.7 v4.test' >/etc/hosts
+check "the wrappers of bare system calls are safe in any state" ./bare served
 check "the CLAT comes up, with nothing preloaded" pref64 enable --sockets=clat --no-preload
 for program in ./portable*; do
     check "$program gets through it" "$program" sockets datagrams

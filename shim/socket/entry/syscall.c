@@ -1,16 +1,28 @@
 /* syscall(), by which programs make calls that libc wraps too, or once did not. */
+#include "common/process.h"
 #include "common/sys.h"
+#include "shim/base/caller.h"
 #include "shim/base/confinement.h"
 #include "shim/base/next.h"
 #include "shim/socket/state/record.h"
 
-/* Two that a record must not miss, and two that libuv makes only in this way. */
-static bool is_for_a_recorded_socket(long number, long a, long c)
+/* For two calls that a record must not miss, and two that libuv makes only in this way. */
+static struct record *record_concerned(long number, long a, long c)
 {
     if (number == SYS_epoll_ctl)
         return record_of((int)c);
-    return (number == SYS_setsockopt || number == SYS_sendmmsg || number == SYS_recvmmsg) &&
-           record_of((int)a);
+    const bool is_sockets =
+        number == SYS_setsockopt || number == SYS_sendmmsg || number == SYS_recvmmsg;
+    return is_sockets ? record_of((int)a) : NULL;
+}
+
+/* Our wrappers of those need thread-local storage, which a filter may forbid us to ask about. */
+static bool can_forward(struct record *record)
+{
+    if (process_is_filtered() ? record_has(record, CARRIED) : caller_has_storage())
+        return true;
+    record_change_all(record, IRREPLACEABLE, 0);
+    return false;
 }
 
 /* A program may define those functions itself, by way of syscall(). */
@@ -31,7 +43,8 @@ static __attribute__((noinline)) long forward(long number, long a, long b, long 
 long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
     confinement_watch_syscall(number, a, b, c);
-    if (is_for_a_recorded_socket(number, a, c) && !forwarding)
+    struct record *record = record_concerned(number, a, c);
+    if (record && can_forward(record) && !forwarding)
         return forward(number, a, b, c, d, e);
     sys_function *real = NEXT_AS(sys_function, "syscall");
     if (number != SYS_socket)

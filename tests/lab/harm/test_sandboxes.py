@@ -16,7 +16,7 @@ SECOND, SECOND_S = "2001:db8:65::/96", "2001:db8:65::c633:6407"
 
 
 @pytest.mark.parametrize("way", ["prctl", "seccomp", "syscall-prctl"])
-@pytest.mark.parametrize("warmth", ["cold", "warm"])
+@pytest.mark.parametrize("warmth", ["cold", "warm", "cloned"])
 def test_a_programs_own_filter_meets_no_call_of_ours(net, client, way, warmth):
     net.start_nat64()
     net.start_echo(address=V)

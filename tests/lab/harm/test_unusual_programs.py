@@ -62,7 +62,8 @@ def test_the_libraries_ask_nothing_of_libc_that_2_17_lacks(client):
                                     client.run("nm", "-D", "--defined-only", libc).stdout, re.M):
         number = tuple(map(int, version.split(".")))
         oldest[name] = min(oldest.get(name, number), number)
-    present = client.sh("nm -Dj --defined-only /lib/*/libc.so.6 /lib/*/ld-linux*").stdout
+    present = client.sh("nm -Dj --defined-only /lib/*/libc.so.6 /lib/*/ld-linux* "
+                        "/lib/*/libpref64-resolver.so").stdout
     present = set(re.findall(r"^\w+", present, re.M))
     for library in libraries(client):
         assert "Version needs" not in client.run("readelf", "-V", library).stdout

@@ -25,6 +25,14 @@ def build(client, name, source, *flags, compiler="gcc"):
     return f"./{name}"
 
 
+@pytest.mark.parametrize("sockets", ["none", "shim"])
+def test_a_bare_system_call_is_safe_in_any_state(client, sockets):
+    client.write("/etc/hosts", f"{V} v4.test\n")
+    client.run(PROGRAMS / "bare")
+    client.switch_on(sockets=sockets)
+    client.run(PROGRAMS / "bare", "served")
+
+
 def test_no_socket_call_reads_the_environment(client, preloaded):
     client.run(PROGRAMS / "unexpected", "environment")
 
