@@ -13,8 +13,8 @@ static struct world world;
 static const struct discovery *unanswered(const struct state *state)
 {
     const struct discovery *failed = NULL;
-    FOR_EACH (choice, state->choices)
-        if (choice->status == CHOICE_IN_USE && choice->offer.source != SOURCE_DNS)
+    FOR_EACH (offer, state->offers)
+        if (offer_is_in_use(offer) && offer->source != SOURCE_DNS)
             return NULL;
     FOR_EACH (discovery, state->discoveries) {
         if (discovery->outcome == OUTCOME_PREFIXES && !discovery->standby)

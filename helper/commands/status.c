@@ -77,18 +77,19 @@ static json_t *json_server(const struct overview *overview, const struct discove
                           discovery->standby != 0, "text", discovery_describe(discovery).s));
 }
 
-static json_t *json_choice(const struct overview *overview, const struct choice *choice)
+static json_t *json_offer(const struct overview *overview, const struct offer *offer)
 {
-    const struct offer *offer = &choice->offer;
-    return must(json_pack(
-        "{ss ss? so so so so so}", "prefix", show_prefix(&offer->prefix).s, "source",
-        offer->source < SOURCE_COUNT ? source_names[offer->source] : NULL, "interface",
-        json_name(choice->interface), "expires_in", json_seconds(overview, offer->expires),
-        "validated",
-        json_verdict(offer->validation != VALIDATION_NOT_TRIED,
-                     offer->validation == VALIDATION_GOOD),
-        "reachable", json_verdict(choice->reach != REACH_UNKNOWN, choice->reach == REACH_WORKS),
-        "check", json_check(overview, state_check(&overview->state, offer))));
+    const enum reach reach = offer_reach(&overview->state, offer);
+    return must(json_pack("{ss ss? so so so so so ss}", "prefix", show_prefix(&offer->prefix).s,
+                          "source",
+                          offer->source < SOURCE_COUNT ? source_names[offer->source] : NULL,
+                          "interface", json_name(offer->standing.interface), "expires_in",
+                          json_seconds(overview, offer->expires), "validated",
+                          json_verdict(offer->validation != VALIDATION_NOT_TRIED,
+                                       offer->validation == VALIDATION_GOOD),
+                          "reachable", json_verdict(reach != REACH_UNKNOWN, reach == REACH_WORKS),
+                          "check", json_check(overview, state_check(&overview->state, offer)),
+                          "status", offer_status_names[offer->standing.status]));
 }
 
 static json_t *json_clat(const struct overview *overview)
@@ -122,8 +123,8 @@ static void print_json(const struct overview *overview)
 {
     const struct text reason = overview_why_none(overview);
     json_t *prefixes = must(json_array());
-    FOR_EACH (choice, overview->in_use)
-        json_array_append_new(prefixes, json_choice(overview, choice));
+    FOR_EACH (offer, overview->in_use)
+        json_array_append_new(prefixes, json_offer(overview, offer));
     json_t *servers = must(json_array());
     FOR_EACH (discovery, overview->state.discoveries)
         json_array_append_new(servers, json_server(overview, discovery));
@@ -151,29 +152,27 @@ static struct text with_age(const struct overview *overview, struct text what, u
                      : text_format("%s, %s ago", what.s, text_duration(age(overview, time)).s);
 }
 
-static void print_choice(const struct overview *overview, const struct choice *choice, bool on)
+static void print_offer(const struct overview *overview, const struct offer *offer, bool on)
 {
-    const struct offer *offer = &choice->offer;
+    const struct text status = offer_status_describe(offer);
     const struct check *check = state_check(&overview->state, offer);
     const struct discovery *from = state_discovery(&overview->state, offer->discovery);
     say("Prefix %s", show_prefix(&offer->prefix).s);
     field("Source", offer->source < SOURCE_COUNT ? source_names[offer->source] : "not known");
     if (from)
         field("Server", show_server(&from->server).s);
-    if (choice->interface[0])
-        field("Interface", text_escape(choice->interface).s);
+    if (offer->standing.interface[0])
+        field("Interface", text_escape(offer->standing.interface).s);
     field("Expires", offer->expires == NEVER
                          ? "never"
                          : text_format("in %s", text_duration(left(overview, offer->expires)).s).s);
-    if (choice->status != CHOICE_IN_USE)
-        field("State", text_format("not used: %s", choice_why_unused(choice)).s);
+    if (!offer_is_in_use(offer))
+        field("State", text_format("not used: %s", status.s).s);
     else if (on)
-        field("State", reach_describe(choice).s);
+        field("State", status.s);
     else
-        field("State", text_format("not used while pref64 is off; last known as %s",
-                                   reach_describe(choice).s)
-                           .s);
-    if (choice->status == CHOICE_IN_USE && choice->reach != REACH_NO_ROUTE)
+        field("State", text_format("not used while pref64 is off; last known as %s", status.s).s);
+    if (check || offer->standing.status > OFFER_NO_ROUTE)
         field("Check", with_age(overview, check_describe(check, &overview->config),
                                 check ? check->finished : 0)
                            .s);
@@ -222,11 +221,12 @@ static void print_text(const struct overview *overview)
             "pref64 enable'.\n");
     if (overview->in_use.count == 0)
         say("No prefix: %s.\n", overview_why_none(overview).s);
-    FOR_EACH (choice, overview->in_use)
-        print_choice(overview, choice, on);
-    FOR_EACH (choice, overview->state.choices)
-        if (choice->status != CHOICE_IN_USE && choice->offer.expires > overview->now)
-            print_choice(overview, choice, on);
+    FOR_EACH (offer, overview->in_use)
+        print_offer(overview, offer, on);
+    FOR_EACH (offer, overview->state.offers)
+        if (!offer_is_in_use(offer) && offer->standing.status != OFFER_IGNORED &&
+            offer->expires > overview->now)
+            print_offer(overview, offer, on);
     print_servers(overview);
     say("Global");
     if (overview->config_fault.s[0])

@@ -19,6 +19,7 @@ static bool none_comes(struct world *world, uint64_t began)
         return true;
     /* The helper may not have seen the network as it is now. */
     world_advance(world);
+    world_decide(world);
     return !due_prefix_may_come(world, began);
 }
 

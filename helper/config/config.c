@@ -202,6 +202,20 @@ uint64_t config_trust_fingerprint(const struct config *config)
     return print;
 }
 
+uint64_t config_check_fingerprint(const struct config *config)
+{
+    return tables_checksum(config->check_server, sizeof config->check_server);
+}
+
+uint64_t config_prefixes_fingerprint(const struct config *config)
+{
+    uint64_t print = 0;
+    for (size_t i = 0; i < config->prefix_count; i++)
+        print = print * 257 + config->prefixes[i].length +
+                tables_checksum(&config->prefixes[i].address, sizeof(struct in6_addr));
+    return print;
+}
+
 struct cache config_as_cache(const struct config *config)
 {
     if (!config->enabled)

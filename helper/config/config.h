@@ -71,5 +71,9 @@ size_t config_rank(const struct config *config, enum source source);
 /* Changes with whatever a DNSSEC verdict rests on. */
 uint64_t config_trust_fingerprint(const struct config *config);
 
+/* The same for the check-server, and for the list of fixed prefixes. */
+uint64_t config_check_fingerprint(const struct config *config);
+uint64_t config_prefixes_fingerprint(const struct config *config);
+
 /* The settings that the libraries need, as a cache with no prefix yet. */
 struct cache config_as_cache(const struct config *config);

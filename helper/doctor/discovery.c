@@ -59,8 +59,8 @@ static void examine_cache(const struct overview *overview)
 {
     struct stat file;
     bool expired = false;
-    FOR_EACH (choice, overview->state.choices)
-        expired |= choice->status == CHOICE_IN_USE && choice->offer.expires <= overview->now;
+    FOR_EACH (offer, overview->state.offers)
+        expired |= offer_is_in_use(offer) && offer->expires <= overview->now;
     if (overview->cache_status != CACHE_OK || stat(CACHE_PATH, &file) != 0) {
         found_fault("cache", REFRESH, CACHE_PATH " %s",
                     cache_status_describe(overview->cache_status));

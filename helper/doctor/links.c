@@ -113,9 +113,8 @@ void examine_links(const struct host *host)
     }
     found_good("address", "%s has a global IPv6 address", interface.s);
     const struct path path = netlink_path(&anywhere6);
-    const struct path used = overview->in_use.count > 0
-                                 ? netlink_path_to_prefix(&overview->in_use.at[0].offer.prefix)
-                                 : path;
+    const struct path used =
+        overview->in_use.count > 0 ? netlink_path_to_prefix(&overview->in_use.at[0].prefix) : path;
     if (path.exists)
         found_good("route", "%s", path_describe(&path).s);
     else if (used.exists)

@@ -3,8 +3,8 @@
 #include "helper/doctor/findings.h"
 #include "helper/doctor/probes.h"
 #include "helper/net/check.h"
+#include "helper/policy/checks.h"
 #include "helper/policy/describe.h"
-#include "helper/policy/select.h"
 
 /* Ping may be forbidden, here or there, so TCP has the last word. */
 static bool answers_tcp(const struct prefix *prefix, struct in_addr server)
@@ -18,7 +18,7 @@ static bool answers_tcp(const struct prefix *prefix, struct in_addr server)
 static void examine_failed_check(const struct host *host, const struct check *check,
                                  const char *prefix)
 {
-    const bool first = prefix_equal(&check->prefix, &host->overview->in_use.at[0].offer.prefix);
+    const bool first = prefix_equal(&check->prefix, &host->overview->in_use.at[0].prefix);
     const char *fix = "see that the NAT64 is up, and that the router sends the prefix to it";
     FOR_EACH (other, host->other_prefixes) {
         if (first && answers_tcp(&other->prefix, check->server)) {
@@ -57,13 +57,12 @@ static void examine_check(const struct host *host, const struct check *check, co
                     prefix, show_ipv4(check->server).s);
 }
 
-static void examine_prefix(struct host *host, const struct choice *choice)
+static void examine_prefix(struct host *host, const struct offer *offer)
 {
-    const struct offer *offer = &choice->offer;
     const struct text prefix = show_prefix(&offer->prefix);
     const struct in6_addr sample = netlink_sample_of(&offer->prefix);
     const struct path path = netlink_path(&sample);
-    found_good("prefix", "%s", choice_describe(choice).s);
+    found_good("prefix", "%s", offer_describe(offer).s);
     if (offer->prefix.address.s6_addr[8] != 0)
         found_doubt("prefix", "tell the operator", "bits 64 to 71 are not zero, against RFC 6052");
     if (offer->validation == VALIDATION_GOOD)
@@ -72,7 +71,7 @@ static void examine_prefix(struct host *host, const struct choice *choice)
         found_doubt("validation", "see trusted-domain in pref64.conf(5)", "%s",
                     validation_describe(offer->validation));
     if (!path.exists) {
-        found_flaw(choice == host->overview->in_use.at, "prefix",
+        found_flaw(offer == host->overview->in_use.at, "prefix",
                    "add an IPv6 default route, or one for the prefix",
                    "%s is not working: there is no route to it", prefix.s);
         return;
@@ -86,27 +85,27 @@ void examine_prefixes(struct host *host)
 {
     struct world *world = &host->world;
     const struct overview *overview = host->overview;
-    select_checks(world);
+    checks_assign(world);
     if (!host->target.host)
         check_perform(world, host->echo_fd, &world->state.checks);
-    FOR_EACH (choice, overview->in_use)
-        examine_prefix(host, choice);
-    FOR_EACH (choice, world->state.choices) {
-        if (choice->status == CHOICE_IN_USE)
+    FOR_EACH (offer, overview->in_use)
+        examine_prefix(host, offer);
+    FOR_EACH (offer, world->state.offers) {
+        if (offer_is_in_use(offer) || offer->standing.status == OFFER_IGNORED)
             continue;
-        const struct text why =
-            text_format("%s is not used: %s", choice_describe(choice).s, choice_why_unused(choice));
+        const struct text why = text_format("%s is not used: %s", offer_describe(offer).s,
+                                            offer_status_describe(offer).s);
         if (overview->in_use.count > 0)
             found_fact("prefix", "%s", why.s);
         else
             found_fault(
                 "prefix",
-                choice->status == CHOICE_UNVALIDATED
+                offer->standing.status == OFFER_UNVALIDATED
                     ? "have the operator mend that, or to do without DNSSEC " PUT("validate = try")
                     : "route the prefix by its own interface",
                 "%s", why.s);
     }
-    if (overview->in_use.count > 0 || world->state.choices.count > 0)
+    if (overview->in_use.count > 0 || state_best_offer(&world->state))
         return;
     if (!overview_has_no_nat64(overview)) {
         found_fault("prefix", "see above, or " RUN("sudo pref64 refresh --force"),

@@ -24,7 +24,7 @@ static bool is_out_of_reach(const struct server *server)
 
 struct text fix_for_prefix(const struct host *host, const struct other_prefix *other)
 {
-    const struct offer *in_use = &host->overview->in_use.at[0].offer;
+    const struct offer *in_use = &host->overview->in_use.at[0];
     const struct discovery *source = state_discovery(&host->world.state, in_use->discovery);
     if (source && server_same_host(&source->server, &other->server))
         return text_format(RUN("sudo pref64 refresh --force"));
@@ -38,8 +38,8 @@ static void compare_prefixes(struct host *host, const struct finding *finding)
     const struct overview *overview = host->overview;
     FOR_EACH (offer, finding->offers) {
         bool known = overview->in_use.count == 0;
-        FOR_EACH (choice, overview->in_use)
-            known |= prefix_equal(&choice->offer.prefix, &offer->prefix);
+        FOR_EACH (used, overview->in_use)
+            known |= prefix_equal(&used->prefix, &offer->prefix);
         FOR_EACH (other, host->other_prefixes)
             known |= prefix_equal(&other->prefix, &offer->prefix);
         struct other_prefix *other = known ? NULL : APPEND(host->other_prefixes);
@@ -78,7 +78,7 @@ static bool examine_server(struct host *host, const struct server *server)
         found_flaw(needs_nat64(host) && host->overview->in_use.count == 0, TOPIC,
                    "log in to the network with a browser",
                    "%s gives a false answer, as a captive portal does", name.s);
-    else if (finding.outcome == OUTCOME_PREFIXES && host->world.state.choices.count == 0 &&
+    else if (finding.outcome == OUTCOME_PREFIXES && !state_best_offer(&host->world.state) &&
              needs_nat64(host) && config_uses(config, SOURCE_DNS) && config->server_count == 0)
         found_fault(TOPIC, RUN("sudo pref64 refresh --force"),
                     "%s has DNS64, but its prefix has not been learned", name.s);
@@ -117,7 +117,7 @@ static void examine_other_prefixes(struct host *host)
         found_doubt(
             TOPIC, text_format("if the prefix in use is dead, %s", fix_for_prefix(host, other).s).s,
             "%s offers %s, while %s is in use", show_server(&other->server).s,
-            show_prefix(&other->prefix).s, choice_describe(host->overview->in_use.at).s);
+            show_prefix(&other->prefix).s, offer_describe(host->overview->in_use.at).s);
 }
 
 static void examine_options(const struct host *host)

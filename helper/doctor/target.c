@@ -242,7 +242,7 @@ static void examine_path_mtu(const struct host *host)
     const struct overview *overview = host->overview;
     const struct in6_addr *reached = &host->target.trial.address;
     const struct path path = IN6_IS_ADDR_V4MAPPED(reached) && overview->in_use.count > 0
-                                 ? netlink_path_to_prefix(&overview->in_use.at[0].offer.prefix)
+                                 ? netlink_path_to_prefix(&overview->in_use.at[0].prefix)
                                  : netlink_path(reached);
     char name[IF_NAMESIZE] = "";
     if_indextoname(path.ifindex, name);

@@ -4,8 +4,8 @@
 #include "common/rule.h"
 #include "helper/net/echo.h"
 #include "helper/net/operator.h"
+#include "helper/policy/checks.h"
 #include "helper/policy/resolvers.h"
-#include "helper/policy/select.h"
 
 #include <netdb.h>
 #include <resolv.h>
@@ -43,7 +43,7 @@ static enum check_obstacle find_operators_server(const struct world *world,
     struct servers servers;
     struct reply names;
     struct reply a = {.kind = REPLY_NEGATIVE};
-    resolvers_for_interface(world, offer->ifindex, &servers);
+    resolvers_for_interface(world, offer->standing.ifindex, &servers);
     operator_names(&servers, offer, &names);
     for (size_t i = 0; names.kind == REPLY_RECORDS && i < names.names.count; i++) {
         operator_ask(&servers, names.names.at[i].s, ns_t_a, &a);
@@ -105,10 +105,10 @@ void check_perform(const struct world *world, int echo_fd, struct checks *checks
         }
     }
     FOR_EACH (check, *checks) {
-        const struct choice *choice = choice_of_check(world, check);
-        check->obstacle = configured[0] || !choice || clock_now() > deadline
+        const struct offer *offer = offer_of_check(world, check);
+        check->obstacle = configured[0] || !offer || clock_now() > deadline
                               ? of_configured
-                              : find_operators_server(world, &choice->offer, &v4);
+                              : find_operators_server(world, offer, &v4);
         if (check->obstacle == CHECK_NO_DNS && check->server.s_addr != INADDR_ANY)
             check->obstacle = CHECK_NO_OBSTACLE;
         else

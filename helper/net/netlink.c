@@ -271,7 +271,8 @@ void netlink_read_routes(struct world *world)
     for (size_t i = 0; i < world->config.prefix_count; i++)
         add_prefix_route(network, &world->config.prefixes[i]);
     FOR_EACH (offer, world->state.offers)
-        add_prefix_route(network, &offer->prefix);
+        if (offer->source != SOURCE_STATIC)
+            add_prefix_route(network, &offer->prefix);
     for (size_t i = 0; i < world->config.server_count; i++)
         add_server_route(network, &world->config.servers[i]);
     FOR_EACH (server, network->system_servers)

@@ -21,18 +21,39 @@ const char *verdict_describe(enum verdict verdict)
     return texts[verdict];
 }
 
-struct text reach_describe(const struct choice *choice)
+const char *const offer_status_names[OFFER_STATUS_COUNT] = {
+    [OFFER_IGNORED] = "ignored",
+    [OFFER_UNVALIDATED] = "unvalidated",
+    [OFFER_WRONG_INTERFACE] = "wrong-interface",
+    [OFFER_OUTRANKED] = "outranked",
+    [OFFER_NO_ROUTE] = "no-route",
+    [OFFER_FAILING] = "failing",
+    [OFFER_AWAITS_CHECK] = "awaits-check",
+    [OFFER_UNCHECKED] = "unchecked",
+    [OFFER_WORKING] = "working",
+};
+
+struct text offer_status_describe(const struct offer *offer)
 {
-    const char *origin = choice->offer.source == SOURCE_STATIC ? "configured" : "discovered";
-    switch (choice->reach) {
-    case REACH_WORKS:
+    const char *origin = offer->source == SOURCE_STATIC ? "configured" : "discovered";
+    switch (offer->standing.status) {
+    case OFFER_WORKING:
         return text_format("working");
-    case REACH_FAILS:
-        return text_format("%s, but not working: the check got no reply", origin);
-    case REACH_NO_ROUTE:
-        return text_format("%s, but not working: there is no IPv6 route to it", origin);
-    default:
+    case OFFER_UNCHECKED:
+    case OFFER_AWAITS_CHECK:
         return text_format("%s, not checked", origin);
+    case OFFER_FAILING:
+        return text_format("%s, but not working: the check got no reply", origin);
+    case OFFER_NO_ROUTE:
+        return text_format("%s, but not working: there is no IPv6 route to it", origin);
+    case OFFER_OUTRANKED:
+        return text_format("a better source counts, or the same prefix is in use already");
+    case OFFER_WRONG_INTERFACE:
+        return text_format("its traffic would not leave by its own interface");
+    case OFFER_UNVALIDATED:
+        return text_format("%s", validation_describe(offer->validation));
+    default:
+        return text_format("its source is not in use");
     }
 }
 
@@ -74,24 +95,13 @@ const char *validation_describe(enum validation validation)
     return texts[validation];
 }
 
-struct text choice_describe(const struct choice *choice)
+struct text offer_describe(const struct offer *offer)
 {
-    const uint32_t source = choice->offer.source;
-    return text_format("%s (%s%s%s)", show_prefix(&choice->offer.prefix).s,
-                       source < SOURCE_COUNT ? source_names[source] : "source not known",
-                       choice->interface[0] ? ", " : "", text_escape(choice->interface).s);
-}
-
-const char *choice_why_unused(const struct choice *choice)
-{
-    switch (choice->status) {
-    case CHOICE_UNVALIDATED:
-        return validation_describe(choice->offer.validation);
-    case CHOICE_WRONG_INTERFACE:
-        return "its traffic would not leave by its own interface";
-    default:
-        return "a better source counts, or the same prefix is in use already";
-    }
+    const char *interface = offer->standing.interface;
+    return text_format("%s (%s%s%s)", show_prefix(&offer->prefix).s,
+                       offer->source < SOURCE_COUNT ? source_names[offer->source]
+                                                    : "source not known",
+                       interface[0] ? ", " : "", text_escape(interface).s);
 }
 
 struct text failure_describe(const struct server *server, uint32_t error)

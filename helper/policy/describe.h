@@ -11,10 +11,11 @@ const char *verdict_describe(enum verdict verdict);
 const char *cache_status_describe(enum cache_status status);
 
 /* "64:ff9b::/96 (dns, eth0)" */
-struct text choice_describe(const struct choice *choice);
-const char *choice_why_unused(const struct choice *choice);
-/* Whether it works. */
-struct text reach_describe(const struct choice *choice);
+struct text offer_describe(const struct offer *offer);
+/* Whether it works, or why it is not used. */
+struct text offer_status_describe(const struct offer *offer);
+/* For JSON. */
+extern const char *const offer_status_names[OFFER_STATUS_COUNT];
 /* The last result of a check, which may be NULL. */
 struct text check_describe(const struct check *check, const struct config *config);
 const char *validation_describe(enum validation validation);

@@ -1,5 +1,7 @@
 #include "helper/policy/due.h"
 
+#include "helper/policy/rank.h"
+
 #include <sys/param.h>
 
 #define FLOOR SECONDS(5)  /* A caching resolver counts its TTL down to 0. */
@@ -104,10 +106,9 @@ void due_at_start(const struct run *run, struct world *world)
         return;
     FOR_EACH (discovery, world->state.discoveries)
         discovery->due = world->now;
-    FOR_EACH (check, world->state.checks) {
+    FOR_EACH (check, world->state.checks)
         check->due = world->now;
-        check->recovered = 0;
-    }
+    rank_forget_failures(world);
 }
 
 void due_after_transaction(struct run *run, bool written, uint64_t cpu_microseconds, uint64_t now)
@@ -288,10 +289,9 @@ static bool awaits_successor(const struct run *run, const struct world *world)
 {
     bool ends_soon = false;
     bool has_successor = false;
-    FOR_EACH (choice, world->state.choices) {
-        ends_soon |= choice->status == CHOICE_IN_USE &&
-                     choice->offer.expires <= world->now + run->mode.linger;
-        has_successor |= choice->status == CHOICE_OUTRANKED;
+    FOR_EACH (offer, world->state.offers) {
+        ends_soon |= offer_is_in_use(offer) && offer->expires <= world->now + run->mode.linger;
+        has_successor |= offer->standing.status == OFFER_OUTRANKED;
     }
     return ends_soon && has_successor && !world->watched;
 }

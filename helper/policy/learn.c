@@ -1,9 +1,6 @@
 #include "helper/policy/learn.h"
 
-#include "helper/policy/select.h"
-
 #include <string.h>
-#include <sys/param.h>
 
 void learn_stored_settings(struct world *world)
 {
@@ -20,17 +17,54 @@ void learn_stored_settings(struct world *world)
 bool learn_settings(struct world *world, const struct bytes *text, struct fault *fault)
 {
     struct state *state = &world->state;
-    const uint64_t trust = config_trust_fingerprint(&world->config);
-    if (!config_parse(&world->config, text, fault)) {
+    struct config *config = &world->config;
+    const uint64_t trust = config_trust_fingerprint(config);
+    const uint64_t fixed = config_prefixes_fingerprint(config);
+    if (!config_parse(config, text, fault)) {
         learn_stored_settings(world);
         return false;
     }
     bytes_free(&state->settings);
     state->settings = bytes_copy(text->data, text->size);
     state->has_settings = true;
-    if (trust != config_trust_fingerprint(&world->config))
+    if (trust != config_trust_fingerprint(config))
         FOR_EACH (offer, state->offers)
             offer->validation = VALIDATION_NOT_TRIED;
+    /* A new list is taken in its own order. */
+    if (fixed != config_prefixes_fingerprint(config))
+        REMOVE_IF(offer, state->offers, offer->source == SOURCE_STATIC);
+    return true;
+}
+
+/* The one that is stored for the same source, interface or server, and prefix. */
+static struct offer *stored_offer(struct state *state, const struct offer *like)
+{
+    FOR_EACH (offer, state->offers)
+        if (offer->source == like->source && offer->discovery == like->discovery &&
+            (offer->source == SOURCE_DNS || offer->ifindex == like->ifindex) &&
+            prefix_equal(&offer->prefix, &like->prefix))
+            return offer;
+    return NULL;
+}
+
+/*
+ * One that is renewed keeps its place, so a server that rotates its records changes nothing. A new
+ * one comes last, unless another server or source has the same prefix, whose place it then shares.
+ */
+static bool store_offer(struct state *state, const struct offer *offer)
+{
+    struct offers *offers = &state->offers;
+    struct offer *slot = stored_offer(state, offer);
+    if (!slot && offers->count >= MAX_OFFERS)
+        return false;
+    if (!slot) {
+        size_t place = 0;
+        while (place < offers->count && !prefix_equal(&offers->at[place++].prefix, &offer->prefix))
+            continue;
+        slot = &offers->at[place];
+        memmove(slot + 1, slot, (offers->count++ - place) * sizeof *slot);
+    }
+    *slot = *offer;
     return true;
 }
 
@@ -46,22 +80,21 @@ static bool is_named(const struct set_request *request, const struct prefix *wan
 const char *learn_set(struct world *world, const struct set_request *request)
 {
     struct state *state = &world->state;
-    const bool only_named = request->lifetime == 0 && request->prefixes.count > 0;
-    if (request->lifetime > 0 && !state_link(state, request->ifindex))
+    const bool withdraws = request->lifetime == 0;
+    if (!withdraws && !state_link(state, request->ifindex))
         return "the interface is down, or is loopback; bring it up first";
     REMOVE_IF(offer, state->offers,
               offer->source == SOURCE_SET && offer->ifindex == request->ifindex &&
-                  (!only_named || is_named(request, &offer->prefix)));
-    for (size_t i = 0; request->lifetime > 0 && i < request->prefixes.count; i++) {
-        struct offer *offer = APPEND(state->offers);
-        if (!offer)
+                  (request->prefixes.count == 0 || is_named(request, &offer->prefix) == withdraws));
+    for (size_t i = 0; !withdraws && i < request->prefixes.count; i++) {
+        const struct offer offer = {.expires = request->lifetime == UINT32_MAX
+                                                   ? NEVER
+                                                   : world->now + SECONDS(request->lifetime),
+                                    .prefix = request->prefixes.at[i],
+                                    .source = SOURCE_SET,
+                                    .ifindex = request->ifindex};
+        if (!store_offer(state, &offer))
             return "too many prefixes are known already; withdraw some with --lifetime 0";
-        *offer = (struct offer){.expires = request->lifetime == UINT32_MAX
-                                               ? NEVER
-                                               : world->now + SECONDS(request->lifetime),
-                                .prefix = request->prefixes.at[i],
-                                .source = SOURCE_SET,
-                                .ifindex = request->ifindex};
     }
     return NULL;
 }
@@ -90,64 +123,36 @@ bool task_is_stale(struct state *state, const struct task *task)
     return task->kind == TASK_DISCOVERY && (!discovery || discovery->standby);
 }
 
-static struct offer *stored_offer(struct state *state, const struct discovery *discovery,
-                                  const struct prefix *prefix)
+static struct offer offer_from(const struct discovery *discovery, const struct offer *found)
 {
-    FOR_EACH (offer, state->offers)
-        if (offer_is_from(offer, discovery) && prefix_equal(&offer->prefix, prefix))
-            return offer;
-    return NULL;
-}
-
-static struct offer offer_from(struct world *world, const struct discovery *discovery,
-                               const struct offer *found, uint32_t ttl)
-{
-    const struct offer *old = stored_offer(&world->state, discovery, &found->prefix);
     struct offer offer = *found;
     offer.source = SOURCE_DNS;
     offer.discovery = discovery_key(discovery);
+    return offer;
+}
+
+static void learn_offer(struct world *world, struct discovery *discovery, const struct offer *found,
+                        uint32_t ttl)
+{
+    struct offer offer = offer_from(discovery, found);
+    const struct offer *old = stored_offer(&world->state, &offer);
     offer.expires = due_expiry(ttl, world->now);
     if (!state_link(&world->state, offer.ifindex))
         offer.ifindex = 0;
     /* A verdict stands until there is a new one. Under `try` the prefix is used before that. */
     if (old && (world->config.validate == VALIDATE_TRY || offer.validation == VALIDATION_NO_ANSWER))
         offer.validation = old->validation;
-    return offer;
+    if (world->config.validate == VALIDATE_REQUIRE)
+        due_after_validation(discovery, offer.validation);
+    store_offer(&world->state, &offer);
 }
 
-/* Many servers rotate their records. Traffic stays with a prefix that is known to work. */
-static void keep_working_first(const struct world *world, const struct offer *old,
-                               struct offer *fresh, size_t count)
+static bool is_found(const struct finding *finding, const struct prefix *prefix)
 {
-    for (size_t i = 1; i < count && offer_reach(world, old) == REACH_WORKS; i++) {
-        if (prefix_equal(&fresh[i].prefix, &old->prefix)) {
-            const struct offer working = fresh[i];
-            memmove(fresh + 1, fresh, i * sizeof *fresh);
-            fresh[0] = working;
-        }
-    }
-}
-
-/* The new offers take the place of the old ones among those of other servers. */
-static void replace_offers(struct world *world, const struct discovery *discovery,
-                           struct offer *fresh, size_t count)
-{
-    __auto_type offers = &world->state.offers;
-    size_t place = 0;
-    while (place < offers->count && !offer_is_from(&offers->at[place], discovery))
-        place++;
-    FOR_EACH (choice, world->state.choices) {
-        if (offer_is_from(&choice->offer, discovery)) {
-            keep_working_first(world, &choice->offer, fresh, count);
-            break;
-        }
-    }
-    REMOVE_IF(old, *offers, offer_is_from(old, discovery));
-    count = MIN(count, COUNT(offers->at) - offers->count);
-    memmove(offers->at + place + count, offers->at + place,
-            (offers->count - place) * sizeof *fresh);
-    memcpy(offers->at + place, fresh, count * sizeof *fresh);
-    offers->count += count;
+    FOR_EACH (offer, finding->offers)
+        if (prefix_equal(&offer->prefix, prefix))
+            return true;
+    return false;
 }
 
 /* Those that were asked before this one are not waited for, now that there is a prefix. */
@@ -170,14 +175,11 @@ void learn_finding(struct world *world, struct discovery *discovery, const struc
     due_after_discovery(discovery, finding->ttl, world->now);
     if (outcome_is_failure(finding->outcome))
         return;
-    __auto_type fresh = finding->offers;
-    FOR_EACH (offer, fresh) {
-        *offer = offer_from(world, discovery, offer, finding->ttl);
-        if (world->config.validate == VALIDATE_REQUIRE)
-            due_after_validation(discovery, offer->validation);
-    }
-    replace_offers(world, discovery, fresh.at, fresh.count);
-    if (fresh.count > 0)
+    REMOVE_IF(old, world->state.offers,
+              offer_is_from(old, discovery) && !is_found(finding, &old->prefix));
+    FOR_EACH (found, finding->offers)
+        learn_offer(world, discovery, found, finding->ttl);
+    if (finding->offers.count > 0)
         note_overtaken(world, discovery);
 }
 
@@ -185,7 +187,8 @@ void learn_validations(struct state *state, struct discovery *discovery,
                        const struct finding *finding)
 {
     FOR_EACH (offer, finding->offers) {
-        struct offer *stored = stored_offer(state, discovery, &offer->prefix);
+        const struct offer like = offer_from(discovery, offer);
+        struct offer *stored = stored_offer(state, &like);
         if (stored)
             stored->validation = offer->validation;
         due_after_validation(discovery, offer->validation);
@@ -204,14 +207,13 @@ static void ask_again(struct world *world, const struct check *failed)
 void learn_checks(struct world *world, const struct checks *results)
 {
     FOR_EACH (done, *results) {
-        struct check *check = state_check(
-            &world->state, &(struct offer){.prefix = done->prefix, .ifindex = done->ifindex});
+        struct check *check =
+            state_check(&world->state,
+                        &(struct offer){.prefix = done->prefix, .standing.ifindex = done->ifindex});
         if (!check || check->fingerprint != done->fingerprint)
             continue;
         if (done->reach == REACH_WORKS && check->reach == REACH_FAILS)
             check->recovered = world->now;
-        if (done->reach == REACH_WORKS)
-            check->last_worked = world->now;
         if (done->reach == REACH_FAILS)
             ask_again(world, check);
         check->reach = done->reach;

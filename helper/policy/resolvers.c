@@ -1,8 +1,8 @@
 #include "helper/policy/resolvers.h"
 
 #include "common/tables.h"
+#include "helper/policy/checks.h"
 #include "helper/policy/due.h"
-#include "helper/policy/select.h"
 
 #include <arpa/nameser.h>
 #include <bsd/string.h>
@@ -104,11 +104,6 @@ void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct
         add_server(servers, server);
 }
 
-static bool leaves_by_own_interface(const struct world *world, const struct offer *offer)
-{
-    return route_leaves_by(network_route_to(&world->network, &offer->prefix), offer->ifindex);
-}
-
 /* Whether a source that ranks above DNS has a prefix for the interface, or for 0 for any. */
 static bool has_better(const struct world *world, uint32_t ifindex)
 {
@@ -118,7 +113,7 @@ static bool has_better(const struct world *world, uint32_t ifindex)
             (!world->watched && offer->expires <= world->now + REFRESH_LEAD) ||
             state_is_flooded(&world->state, offer) || !offer_is_steady(world, offer))
             continue;
-        if (ifindex ? offer->ifindex == ifindex : leaves_by_own_interface(world, offer))
+        if (ifindex ? offer->ifindex == ifindex : offer_is_in_use(offer))
             return true;
     }
     return false;
@@ -133,10 +128,10 @@ static bool served_by_own_resolvers(const struct world *world, uint32_t ifindex)
     bool steady = false, works = false, hosts_works = false;
     FOR_EACH (offer, world->state.offers) {
         const struct discovery *from = state_discovery(&world->state, offer->discovery);
-        const bool this_works = offer_reach(world, offer) == REACH_WORKS;
+        const bool this_works = offer->standing.status == OFFER_WORKING;
         hosts_works |= from && from->link == 0 && this_works;
         if (from && from->link != 0 && offer_is_steady(world, offer) &&
-            (ifindex ? from->link == ifindex : leaves_by_own_interface(world, offer))) {
+            (ifindex ? from->link == ifindex : offer_is_in_use(offer))) {
             steady = true;
             works |= this_works;
         }
@@ -161,22 +156,31 @@ static uint64_t fingerprint(const struct world *world, uint32_t ifindex)
     return tables_checksum(&facts, sizeof facts);
 }
 
+void resolvers_follow(struct world *world)
+{
+    struct state *state = &world->state;
+    FOR_EACH (discovery, state->discoveries) {
+        const uint32_t ifindex = discovery->link
+                                     ? discovery->link
+                                     : network_interface_of(&world->network, &discovery->server);
+        const uint64_t print = fingerprint(world, ifindex);
+        if (discovery->fingerprint == print)
+            continue;
+        discovery->fingerprint = print;
+        due_restart(discovery, world->now);
+        REMOVE_IF(offer, state->offers, discovery->standby && offer_is_from(offer, discovery));
+    }
+}
+
 /* Puts it at the end of the list, which so comes to have the servers' order. */
 static void assign_server(struct world *world, uint32_t link, const struct server *server)
 {
     struct state *state = &world->state;
     struct discovery discovery = {.due = world->now, .link = link, .server = *server};
     const struct discovery *known = state_discovery(state, discovery_key(&discovery));
-    const uint64_t print =
-        fingerprint(world, link ? link : network_interface_of(&world->network, server));
     if (known) {
         discovery = *known;
         REMOVE_IF(each, state->discoveries, discovery_key(each) == discovery_key(&discovery));
-    }
-    if (discovery.fingerprint != print) {
-        discovery.fingerprint = print;
-        due_restart(&discovery, world->now);
-        REMOVE_IF(offer, state->offers, discovery.standby && offer_is_from(offer, &discovery));
     }
     struct discovery *slot = APPEND(state->discoveries);
     if (slot)
@@ -199,7 +203,8 @@ static void assign_link(struct world *world, uint32_t link)
         assign_server(world, link, server);
 }
 
-void resolvers_assign(struct world *world)
+/* Keeps a discovery for each server that counts. */
+static void assign(struct world *world)
 {
     struct state *state = &world->state;
     if (!config_uses(&world->config, SOURCE_DNS)) {
@@ -214,37 +219,21 @@ void resolvers_assign(struct world *world)
     assign_link(world, 0);
 }
 
-/* A server whose prefix is known to work may miss a few queries before the next is asked. */
-static bool serves(const struct world *world, const struct discovery *discovery)
+/*
+ * The one whose prefix comes first, so that a server which is back does not take over again. If its
+ * prefix is known to work, it may miss a few queries before the next is asked.
+ */
+static const struct discovery *server_in_use(const struct state *state, uint32_t link)
 {
-    FOR_EACH (offer, world->state.offers)
-        if (offer_is_from(offer, discovery) && offer_is_usable(world, offer) &&
-            (offer->ifindex == 0 || leaves_by_own_interface(world, offer)) &&
-            (!outcome_is_failure(discovery->outcome) || (discovery->failures <= FORGIVEN_FAILURES &&
-                                                         offer_reach(world, offer) == REACH_WORKS)))
-            return true;
-    return false;
-}
-
-/* The one whose prefix comes first, so that a server which is back does not take over again. */
-static const struct discovery *server_in_use(const struct world *world, uint32_t link)
-{
-    const struct state *state = &world->state;
-    const struct discovery *best = NULL;
-    size_t best_place = SIZE_MAX;
-    FOR_EACH (discovery, state->discoveries) {
-        if (discovery->link != link || !serves(world, discovery))
-            continue;
-        size_t place = 0;
-        while (place < state->choices.count &&
-               !offer_is_from(&state->choices.at[place].offer, discovery))
-            place++;
-        if (place < best_place) {
-            best = discovery;
-            best_place = place;
-        }
+    FOR_EACH (offer, state->offers) {
+        const enum offer_status status = offer->standing.status;
+        const struct discovery *from = state_discovery(state, offer->discovery);
+        if (from && from->link == link && status >= OFFER_AWAITS_CHECK &&
+            (!outcome_is_failure(from->outcome) ||
+             (status == OFFER_WORKING && from->failures <= FORGIVEN_FAILURES)))
+            return from;
     }
-    return best;
+    return NULL;
 }
 
 /* The prefix of a server that has gone, or is silent, stays until another has answered. */
@@ -254,15 +243,17 @@ static bool is_superseded(const struct world *world, const struct offer *offer, 
     if (!discovery)
         return all_answered;
     return discovery->standby && outcome_is_failure(discovery->outcome) &&
-           offer_reach(world, offer) != REACH_WORKS;
+           offer->standing.status != OFFER_WORKING;
 }
 
-void resolvers_choose(struct world *world)
+void resolvers_rank(struct world *world)
 {
     struct state *state = &world->state;
+    assign(world);
+    resolvers_follow(world);
     bool all_answered = state->discoveries.count > 0;
     FOR_EACH (discovery, state->discoveries) {
-        const struct discovery *in_use = server_in_use(world, discovery->link);
+        const struct discovery *in_use = server_in_use(state, discovery->link);
         discovery->standby = in_use && in_use != discovery;
     }
     FOR_EACH (discovery, state->discoveries)

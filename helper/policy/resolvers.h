@@ -9,7 +9,10 @@ void resolvers_for_discovery(const struct world *world, uint32_t link, struct se
 /* The servers to ask about the NAT64 of an interface, with those that have failed last. */
 void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct servers *servers);
 
-/* Keeps a discovery for each server that counts, and restarts those whose circumstances change. */
-void resolvers_assign(struct world *world);
-/* While one of a link's servers gives a prefix that has not failed, puts the others on standby. */
-void resolvers_choose(struct world *world);
+/* Restarts each discovery whose circumstances have changed. */
+void resolvers_follow(struct world *world);
+/*
+ * For rank(), once each offer has been judged by itself. Lists the servers that count. While one of
+ * a link's gives a prefix that has not failed, it puts the others on standby.
+ */
+void resolvers_rank(struct world *world);

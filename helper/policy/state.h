@@ -1,15 +1,10 @@
-/*
- * What the helper knows between runs. It is stored in the cache's container and under its rule:
- * a released layout never changes. Times are clock_now()'s.
- */
+/* What the helper knows between runs. stored.h has its format. Times are clock_now()'s. */
 #pragma once
 
 #include "helper/config/config.h"
 
 #define STATE_PATH RUN_DIR "/state"
-#define STATE_MAGIC 0x53343650U /* "P64S" on a little-endian host */
-#define STATE_MAX_SIZE (2 * CONFIG_MAX_SIZE)
-#define MAX_OFFERS 256
+#define MAX_OFFERS 256 /* Beside the fixed prefixes. */
 #define MAX_LINKS 4096
 #define MAX_RESOLVERS 128
 #define MAX_DISCOVERIES (MAX_RESOLVERS + MAX_SERVERS)
@@ -37,6 +32,28 @@ enum reach {
     REACH_COUNT,
 };
 
+/* What rank() has made of an offer, worst first. */
+enum offer_status {
+    OFFER_IGNORED, /* Its source is not in use, or it has yet to be ranked. */
+    OFFER_UNVALIDATED,
+    OFFER_WRONG_INTERFACE,
+    OFFER_OUTRANKED, /* A better source, or an earlier offer of the same prefix, counts. */
+    /* Programs use those from here on. */
+    OFFER_NO_ROUTE,
+    OFFER_FAILING,
+    OFFER_AWAITS_CHECK, /* The first one with the check-server. */
+    OFFER_UNCHECKED,
+    OFFER_WORKING,
+    OFFER_STATUS_COUNT,
+};
+
+/* It depends on the routes and the time of the last ranking, so it cannot be worked out later. */
+struct standing {
+    uint32_t status;  /* An enum offer_status. */
+    uint32_t ifindex; /* The offer's own interface, or else that of its route. */
+    char interface[IF_NAMESIZE];
+};
+
 /* A prefix as one source gave it for one interface. */
 struct offer {
     uint64_t expires;
@@ -46,6 +63,12 @@ struct offer {
     uint32_t discovery;  /* For SOURCE_DNS, the key of the discovery that learned it. */
     struct in_addr ipv4; /* For SOURCE_DNS, the IPv4 address in the record that showed it. */
     uint32_t validation; /* An enum validation. */
+    struct standing standing;
+};
+
+/* In the order of the last ranking, which the next one keeps where nothing has changed. */
+struct offers {
+    LIST_FIELDS(struct offer, MAX_OFFERS + MAX_PREFIXES);
 };
 
 enum outcome {
@@ -69,26 +92,6 @@ struct discovery {
     uint64_t outcome_time;
     uint32_t error;   /* For OUTCOME_NO_ANSWER, as in struct reply. */
     uint32_t standby; /* It is not asked, because another server of the link gives a prefix. */
-};
-
-enum choice_status {
-    CHOICE_IN_USE,
-    CHOICE_OUTRANKED, /* A better source, or an earlier offer of the same prefix, counts. */
-    CHOICE_WRONG_INTERFACE,
-    CHOICE_UNVALIDATED,
-    CHOICE_STATUS_COUNT,
-};
-
-/* An offer, and what was made of it when the cache was last written. */
-struct choice {
-    struct offer offer;
-    uint32_t status; /* An enum choice_status. */
-    uint32_t reach;  /* An enum reach. */
-    char interface[IF_NAMESIZE];
-};
-
-struct choices {
-    LIST_FIELDS(struct choice, MAX_OFFERS);
 };
 
 /* An interface since it last attached to a network. */
@@ -140,8 +143,8 @@ struct check {
     uint32_t failures;
     struct in_addr server; /* The host that was pinged, or 0. */
     uint32_t obstacle;     /* An enum check_obstacle. */
-    uint64_t finished, last_worked;
-    uint64_t recovered;  /* When it last worked after it had failed. All three are 0 for never. */
+    uint64_t finished, unused;
+    uint64_t recovered;  /* When it last worked after it had failed. Both are 0 for never. */
     uint32_t round_trip; /* In microseconds, if it works. */
     uint32_t reserved;
 };
@@ -153,18 +156,13 @@ struct checks {
 struct state {
     bool has_settings;
     struct bytes settings; /* The text of the last good configuration. */
-    LIST(struct offer, MAX_OFFERS) offers;
+    struct offers offers;
     LIST(struct discovery, MAX_DISCOVERIES) discoveries;
-    struct choices choices; /* Those in use first, in their order. */
     LIST(struct link_record, MAX_LINKS) links;
     struct resolvers resolvers;
     struct checks checks;
     LIST(uint64_t, 1) slept; /* How long the host had been suspended in all, when last seen. */
 };
-
-/* state must be all zero or in use. An image that is damaged gives an empty state, and false. */
-bool state_decode(struct state *state, const struct bytes *image);
-struct bytes state_encode(const struct state *state);
 
 /* Stands for the link and the server. It is never an interface's index. */
 uint32_t discovery_key(const struct discovery *discovery);
@@ -179,8 +177,11 @@ bool offer_is_from(const struct offer *offer, const struct discovery *discovery)
  * but its "no" does not speak for a server that has given a prefix.
  */
 bool state_lacks_answer(const struct state *state, const struct discovery *discovery);
-/* Whether the prefix is known not to work. */
-bool choice_fails(const struct choice *choice);
+bool offer_is_in_use(const struct offer *offer);
+/* What the last ranking and the last check say of it. */
+enum reach offer_reach(const struct state *state, const struct offer *offer);
+/* The best one whose source is in use, or NULL. */
+const struct offer *state_best_offer(const struct state *state);
 /* Whether the offer is an advertised one on a link that has used up its places, as no honest one
  * does. */
 bool state_is_flooded(const struct state *state, const struct offer *offer);

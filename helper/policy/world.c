@@ -1,21 +1,18 @@
 #include "helper/policy/world.h"
 
+#include "helper/policy/checks.h"
 #include "helper/policy/expire.h"
+#include "helper/policy/rank.h"
 #include "helper/policy/resolvers.h"
-#include "helper/policy/select.h"
 
 void world_advance(struct world *world)
 {
     expire(world);
-    resolvers_assign(world);
-    resolvers_choose(world);
+    resolvers_follow(world);
 }
 
 void world_decide(struct world *world)
 {
-    resolvers_assign(world);
-    resolvers_choose(world);
-    select_prefixes(world);
-    resolvers_choose(world); /* The prefix that comes first may be another server's now. */
-    select_checks(world);
+    rank(world);
+    checks_assign(world);
 }

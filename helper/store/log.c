@@ -5,33 +5,44 @@
 /* A flood of Router Advertisements must not become one of log lines. */
 #define LINES_AT_ONCE 8
 
-static const struct choice *find(const struct choices *choices, const struct choice *like)
+/* All that are in use are alike to the log, until one fails or recovers. */
+static enum offer_status kind_of(const struct offer *offer)
 {
-    FOR_EACH (choice, *choices)
-        if (choice->status == like->status &&
-            prefix_equal(&choice->offer.prefix, &like->offer.prefix))
-            return choice;
+    return offer_is_in_use(offer) ? OFFER_WORKING : offer->standing.status;
+}
+
+static bool fails(const struct offer *offer)
+{
+    return offer->standing.status == OFFER_FAILING || offer->standing.status == OFFER_NO_ROUTE;
+}
+
+static const struct offer *find(const struct offers *offers, const struct offer *like)
+{
+    FOR_EACH (offer, *offers)
+        if (kind_of(offer) == kind_of(like) && prefix_equal(&offer->prefix, &like->prefix))
+            return offer;
     return NULL;
 }
 
 /* Empty if there is no news. */
-static struct text news_of(const struct choice *old, const struct choice *choice)
+static struct text news_of(const struct offer *old, const struct offer *offer)
 {
-    const struct text name = choice_describe(choice);
-    const uint32_t validation = choice->offer.validation;
-    if (choice->status != CHOICE_IN_USE && (old || choice->status == CHOICE_OUTRANKED))
+    const struct text name = offer_describe(offer), status = offer_status_describe(offer);
+    const enum offer_status kind = kind_of(offer);
+    if (kind == OFFER_IGNORED || kind == OFFER_OUTRANKED || (old && kind != OFFER_WORKING))
         return (struct text){""};
-    if (choice->status != CHOICE_IN_USE)
-        return text_format("Not using %s: %s", name.s, choice_why_unused(choice));
-    if (!old || old->offer.source != choice->offer.source)
-        return text_format("Using %s%s%s", name.s, choice_fails(choice) ? ": " : "",
-                           choice_fails(choice) ? reach_describe(choice).s : "");
-    if (choice_fails(old) != choice_fails(choice))
+    if (kind != OFFER_WORKING)
+        return text_format("Not using %s: %s", name.s, status.s);
+    if (!old || old->source != offer->source)
+        return fails(offer) ? text_format("Using %s: %s", name.s, status.s)
+                            : text_format("Using %s", name.s);
+    if (fails(old) != fails(offer))
         return text_format("%s: %s", name.s,
-                           choice->reach == REACH_UNKNOWN ? "no longer failing"
-                                                          : reach_describe(choice).s);
-    if (validation != old->offer.validation && validation != VALIDATION_NOT_TRIED)
-        return text_format("%s: %s", name.s, validation_describe(validation));
+                           fails(offer) || offer->standing.status == OFFER_WORKING
+                               ? status.s
+                               : "no longer failing");
+    if (offer->validation != old->validation && offer->validation != VALIDATION_NOT_TRIED)
+        return text_format("%s: %s", name.s, validation_describe(offer->validation));
     return (struct text){""};
 }
 
@@ -41,16 +52,16 @@ static void say_within_limit(const struct text *line, unsigned *count)
         say("%s", line->s);
 }
 
-void log_changes(const struct choices *before, const struct choices *after)
+void log_changes(const struct offers *before, const struct offers *after)
 {
     unsigned count = 0;
     FOR_EACH (old, *before) {
-        const struct text line = text_format("No longer using %s", choice_describe(old).s);
-        if (old->status == CHOICE_IN_USE && !find(after, old))
+        const struct text line = text_format("No longer using %s", offer_describe(old).s);
+        if (offer_is_in_use(old) && !find(after, old))
             say_within_limit(&line, &count);
     }
-    FOR_EACH (choice, *after) {
-        const struct text line = news_of(find(before, choice), choice);
+    FOR_EACH (offer, *after) {
+        const struct text line = news_of(find(before, offer), offer);
         say_within_limit(&line, &count);
     }
     if (count > LINES_AT_ONCE)

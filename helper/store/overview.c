@@ -5,13 +5,14 @@
 #include "helper/store/store.h"
 #include "helper/system/files.h"
 
-static struct choice explain(const struct state *state, const struct cache_prefix *entry)
+static struct offer explain(const struct state *state, const struct cache_prefix *entry)
 {
-    struct choice found = {.offer = {.prefix = entry->prefix, .source = SOURCE_COUNT}};
-    FOR_EACH (choice, state->choices)
-        if (choice->status == CHOICE_IN_USE && prefix_equal(&choice->offer.prefix, &entry->prefix))
-            found = *choice;
-    found.offer.expires = entry->expires;
+    struct offer found = {
+        .prefix = entry->prefix, .source = SOURCE_COUNT, .standing.status = OFFER_UNCHECKED};
+    FOR_EACH (offer, state->offers)
+        if (offer_is_in_use(offer) && prefix_equal(&offer->prefix, &entry->prefix))
+            found = *offer;
+    found.expires = entry->expires;
     return found;
 }
 
@@ -63,12 +64,12 @@ static struct text obstacle(const struct overview *overview)
         return text_format(CONFIG_PATH " has changed; run 'sudo pref64 refresh'");
     if (!overview->config.enabled)
         return text_format("the settings say enabled = no");
-    const struct choice *first = &state->choices.at[0];
-    if (state->choices.count > 0 && first->status == CHOICE_IN_USE)
+    const struct offer *best = state_best_offer(state);
+    if (best && offer_is_in_use(best))
         return text_format("the last prefix has expired; run 'sudo pref64 refresh'");
-    if (state->choices.count > 0)
-        return text_format("%s is not used: %s", choice_describe(first).s,
-                           choice_why_unused(first));
+    if (best)
+        return text_format("%s is not used: %s", offer_describe(best).s,
+                           offer_status_describe(best).s);
     FOR_EACH (discovery, state->discoveries)
         if (state_lacks_answer(state, discovery))
             return text_format("%s; run 'sudo pref64 refresh --force'",

@@ -13,7 +13,7 @@ struct overview {
     struct text config_fault; /* What is wrong with the file, or empty. */
     bool config_is_applied;
     /* The cache's prefixes. One that the state does not know has the source SOURCE_COUNT. */
-    LIST(struct choice, MAX_PREFIXES) in_use;
+    LIST(struct offer, MAX_PREFIXES) in_use;
 };
 
 /* Reads it anew; the result lasts until the next call. */

@@ -1,6 +1,7 @@
 #include "helper/store/publish.h"
 
 #include "common/published.h"
+#include "helper/policy/stored.h"
 #include "helper/store/hooks.h"
 #include "helper/system/files.h"
 
@@ -47,10 +48,10 @@ enum commit publish(const struct world *world)
     struct cache_prefix prefixes[MAX_PREFIXES];
     struct cache cache = config_as_cache(&world->config);
     cache.prefixes = prefixes;
-    FOR_EACH (choice, world->state.choices)
-        if (choice->status == CHOICE_IN_USE && cache.prefix_count < MAX_PREFIXES)
-            prefixes[cache.prefix_count++] = (struct cache_prefix){
-                .prefix = choice->offer.prefix, .expires = choice->offer.expires};
+    FOR_EACH (offer, world->state.offers)
+        if (offer_is_in_use(offer) && cache.prefix_count < MAX_PREFIXES)
+            prefixes[cache.prefix_count++] =
+                (struct cache_prefix){.prefix = offer->prefix, .expires = offer->expires};
 
     bool new_state = false;
     bool new_prefixes = false;

@@ -6,6 +6,7 @@
 #include "helper/net/query.h"
 #include "helper/net/validate.h"
 #include "helper/policy/learn.h"
+#include "helper/policy/stored.h"
 #include "helper/store/lock.h"
 #include "helper/store/log.h"
 #include "helper/system/files.h"
@@ -15,6 +16,8 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+static struct offers offers_before; /* As the transaction found them, for the log. */
 
 static bool hand_over_folder(void)
 {
@@ -83,6 +86,8 @@ bool store_begin(struct world *world)
         store_end();
         return false;
     }
+    offers_before.count = world->state.offers.count;
+    memcpy(offers_before.at, world->state.offers.at, offers_before.count * sizeof(struct offer));
     world_advance(world);
     return true;
 }
@@ -120,14 +125,11 @@ bool store_apply_config(struct world *world)
 
 enum commit store_commit(struct world *world)
 {
-    static struct choices before;
-    before.count = world->state.choices.count;
-    memcpy(before.at, world->state.choices.at, before.count * sizeof before.at[0]);
     netlink_read_routes(world);
     world_decide(world);
     const enum commit commit = publish(world);
     if (commit != COMMIT_FAILED)
-        log_changes(&before, &world->state.choices);
+        log_changes(&offers_before, &world->state.offers);
     return commit;
 }
 

@@ -2,6 +2,7 @@
 #include "common/rule.h"
 #include "common/tables.h"
 #include "helper/policy/describe.h"
+#include "helper/policy/stored.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>
@@ -37,8 +38,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     bytes_free(&image);
     image = seal(STATE_MAGIC, data, size - size % 8);
     state_decode(&state, &image);
-    FOR_EACH (choice, state.choices)
-        REQUIRE(choice_describe(choice).s[0] && choice_why_unused(choice));
+    FOR_EACH (offer, state.offers)
+        REQUIRE(offer_describe(offer).s[0] && offer_status_describe(offer).s[0]);
     bytes_free(&image);
     return 0;
 }

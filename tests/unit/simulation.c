@@ -183,17 +183,17 @@ static void happen(const struct event *event)
 /* Programs see a prefix expire whether a helper runs or not. Returns when that is. */
 static uint64_t note_prefix(void)
 {
-    const struct choice *best = NULL;
-    FOR_EACH (choice, world->state.choices)
-        if (!best && choice->status == CHOICE_IN_USE && choice->offer.expires > all.now)
-            best = choice;
-    const struct text name = best ? show_prefix(&best->offer.prefix) : (struct text){"-"};
+    const struct offer *best = NULL;
+    FOR_EACH (offer, world->state.offers)
+        if (!best && offer_is_in_use(offer) && offer->expires > all.now)
+            best = offer;
+    const struct text name = best ? show_prefix(&best->prefix) : (struct text){"-"};
     struct text *noted = &all.history.prefixes;
     if (strcmp(name.s, all.in_use.s) != 0)
         *noted = text_format("%s%s%u:%s", noted->s, noted->s[0] ? " " : "",
                              (unsigned)((all.now - BOOT) / 1000), name.s);
     all.in_use = name;
-    return best ? best->offer.expires : NEVER;
+    return best ? best->expires : NEVER;
 }
 
 static void boot(enum helper helper, const struct site *site)

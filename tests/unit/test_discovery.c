@@ -1,6 +1,8 @@
 #include "common/clock.h"
 #include "common/tables.h"
+#include "helper/policy/describe.h"
 #include "helper/policy/learn.h"
+#include "helper/policy/stored.h"
 #include "tests/unit/support.h"
 
 #include <arpa/nameser.h>
@@ -171,6 +173,42 @@ static void the_state_of_a_release_opens_whole(void **state)
     assert_true(opened.checks.at[0].reach == REACH_WORKS && opened.checks.at[0].finished == 0);
 }
 
+/* Its ranking was a list of choices, which alone had the fixed prefixes. */
+static void the_ranking_of_a_release_is_kept(void **state)
+{
+    static struct state opened, again;
+    static uint64_t image[64];
+    struct old_offer {
+        uint64_t expires;
+        struct prefix prefix;
+        uint32_t source, ifindex, rest[3];
+    };
+    const struct old_offer offers[] = {{9, prefix("2001:db8:a::/96"), SOURCE_SET, 2, {0}},
+                                       {8, prefix("2001:db8:b::/96"), SOURCE_RA, 2, {0}},
+                                       {7, prefix("2001:db8:c::/96"), SOURCE_SET, 2, {0}}};
+    const struct {
+        struct old_offer offer;
+        uint32_t status, reach;
+        char interface[IF_NAMESIZE];
+    } choices[] = {{offers[2], 0, REACH_WORKS, "eth0"},
+                   {{NEVER, prefix("2001:db8:d::/96"), SOURCE_STATIC, 2, {0}}, 0, REACH_FAILS, ""},
+                   {offers[1], 1, REACH_UNKNOWN, "eth0"}};
+    const struct table tables[] = {{2, 48, offers, 3}, {4, 72, choices, 3}};
+    const size_t size = tables_build(image, sizeof image, STATE_MAGIC, tables, COUNT(tables));
+    assert_true(state_decode(&opened, &(struct bytes){(char *)image, size}));
+    struct bytes encoded = state_encode(&opened);
+    assert_true(state_decode(&again, &encoded));
+    bytes_free(&encoded);
+    struct text found = {""};
+    FOR_EACH (offer, again.offers)
+        found = text_format("%s%s %u %s\n", found.s, offer_describe(offer).s, offer->ifindex,
+                            offer_status_names[offer->standing.status]);
+    assert_string_equal(found.s, "2001:db8:c::/96 (set, eth0) 2 working\n"
+                                 "2001:db8:d::/96 (static) 0 failing\n"
+                                 "2001:db8:b::/96 (ra, eth0) 2 outranked\n"
+                                 "2001:db8:a::/96 (set) 2 ignored\n");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -179,6 +217,7 @@ int main(void)
         cmocka_unit_test(a_refresh_is_due_before_the_ttl_ends_and_the_prefix_outlasts_it),
         cmocka_unit_test(one_servers_no_speaks_for_a_silent_one_unless_that_gave_a_prefix),
         cmocka_unit_test(the_state_of_a_release_opens_whole),
+        cmocka_unit_test(the_ranking_of_a_release_is_kept),
         cmocka_unit_test(no_answer_keeps_the_prefix_and_backs_off),
         cmocka_unit_test(a_definite_no_withdraws_the_prefix_for_the_negative_ttl),
     };

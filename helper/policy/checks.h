@@ -1,0 +1,12 @@
+/* Decides which prefixes have a connectivity check (RFC 7050 section 3.2). */
+#pragma once
+
+#include "helper/policy/world.h"
+
+/* After the ranking, keeps one for each prefix in use that can have one. */
+void checks_assign(struct world *world);
+/* The offer in use that the check is for, or NULL. */
+const struct offer *offer_of_check(const struct world *world, const struct check *check);
+
+/* Whether it neither fails nor has lately. Only then does it stand in the way of other sources. */
+bool offer_is_steady(const struct world *world, const struct offer *offer);
