@@ -50,12 +50,13 @@ static json_t *json_check(const struct overview *overview, const struct check *c
 {
     if (!check || check->finished == 0)
         return json_null();
-    const bool pinged = check->reach != REACH_UNKNOWN, works = check->reach == REACH_WORKS;
-    return must(json_pack("{ss? so so so ss}", "server", pinged ? show_ipv4(check->server).s : NULL,
-                          "works", json_verdict(pinged, works), "round_trip_ms",
-                          works ? json_real(check->round_trip / 1000.0) : json_null(), "age",
-                          json_age(overview, check->finished), "text",
-                          check_describe(check, &overview->config).s));
+    const uint32_t port = overview->config.check_port;
+    const bool tried = check->reach != REACH_UNKNOWN, works = check->reach == REACH_WORKS;
+    return must(json_pack(
+        "{ss? so so so so ss}", "server", tried ? show_ipv4(check->server).s : NULL, "port",
+        tried && port ? json_integer(port) : json_null(), "works", json_verdict(tried, works),
+        "round_trip_ms", works ? json_real(check->round_trip / 1000.0) : json_null(), "age",
+        json_age(overview, check->finished), "text", check_describe(check, &overview->config).s));
 }
 
 static json_t *json_server(const struct overview *overview, const struct discovery *discovery)
@@ -125,6 +126,10 @@ static void print_json(const struct overview *overview)
     json_t *prefixes = must(json_array());
     FOR_EACH (offer, overview->in_use)
         json_array_append_new(prefixes, json_offer(overview, offer));
+    FOR_EACH (offer, overview->state.offers)
+        if (offer->standing.status == OFFER_LEFT_OUT && overview->in_use.count > 0 &&
+            offer->expires > overview->now)
+            json_array_append_new(prefixes, json_offer(overview, offer));
     json_t *servers = must(json_array());
     FOR_EACH (discovery, overview->state.discoveries)
         json_array_append_new(servers, json_server(overview, discovery));
@@ -245,6 +250,10 @@ static void print_text(const struct overview *overview)
                                  show_prefix(&map->prefix).s)
                          .s);
     }
+    for (size_t i = overview->config.aaaa_exclude_count; i < cache->aaaa_exclude_count; i++)
+        field("Left out", text_format("%s, in a DNS64's answers too, until it works",
+                                      show_prefix(&cache->aaaa_excludes[i]).s)
+                              .s);
     struct clat clat;
     if (clat_find(cache, &clat))
         field("CLAT", on ? clat_describe(cache, &clat).s

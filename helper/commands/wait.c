@@ -1,7 +1,6 @@
 /* Waits for what a running helper finds. It only looks, and so needs no privilege. */
 #include "helper/clat/report.h"
 #include "helper/commands/commands.h"
-#include "helper/net/clat.h"
 #include "helper/policy/due.h"
 #include "helper/store/overview.h"
 #include "helper/store/store.h"
@@ -30,7 +29,7 @@ static struct text why_none(const struct world *world, const struct overview *ov
     const bool has_run = overview->state.has_settings;
     if (world->network.links.count == 0)
         return text_format("there is no network");
-    if (!(overview->config.flags & CACHE_ALWAYS) && host_has_ipv4())
+    if (!(overview->config.flags & CACHE_ALWAYS) && world->network.has_ipv4)
         return text_format("this host has IPv4");
     if (!has_run && overview->config_fault.s[0])
         return overview->config_fault;
@@ -39,6 +38,15 @@ static struct text why_none(const struct world *world, const struct overview *ov
     if (!has_run)
         return text_format("neither refresh nor watch has run");
     return text_format("none was found: %s", overview_why_none(overview).s);
+}
+
+/* For when a prefix is in use. NULL if programs can rely on it. */
+static const char *what_is_lacking(const struct world *world, const struct overview *overview)
+{
+    if (due_check_may_pass(world))
+        return "the check-server has not answered through it";
+    return report_is_behind(&overview->snapshot.cache) ? "the CLAT has not been set up for it"
+                                                       : NULL;
 }
 
 int command_wait(int count, char **arguments)
@@ -58,12 +66,11 @@ int command_wait(int count, char **arguments)
         const struct text reason = why_none(&world, overview, settled);
         const bool late = clock_now() >= began + SECONDS(seconds);
         if (overview->in_use.count > 0) {
-            if (!report_is_behind(&overview->snapshot.cache))
+            const char *lack = what_is_lacking(&world, overview);
+            if (lack && late)
+                say("A prefix is in use, but %s.", lack);
+            if (!lack || late)
                 return EXIT_YES;
-            if (late) {
-                say("A prefix is in use, but the CLAT has not been set up for it.");
-                return EXIT_YES;
-            }
         } else if (reason.s[0] || late) {
             say("No prefix: %s.", reason.s[0] ? reason.s : "none came in time");
             return EXIT_NO;

@@ -204,7 +204,7 @@ uint64_t config_trust_fingerprint(const struct config *config)
 
 uint64_t config_check_fingerprint(const struct config *config)
 {
-    return tables_checksum(config->check_server, sizeof config->check_server);
+    return tables_checksum(config->check_server, sizeof config->check_server) + config->check_port;
 }
 
 uint64_t config_prefixes_fingerprint(const struct config *config)

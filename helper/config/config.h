@@ -50,6 +50,7 @@ struct config {
     uint32_t edns0_option; /* 0 for off. */
     char discovery_name[DOMAIN_SIZE];
     char check_server[DOMAIN_SIZE]; /* An IPv4 address or a name; empty for the operator's. */
+    uint32_t check_port;            /* For a check by TCP; 0 for one by ping. */
     char trust_anchor[ANCHOR_PATH_SIZE];
     struct prefix prefixes[MAX_PREFIXES];
     struct server servers[MAX_SERVERS];

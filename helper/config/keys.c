@@ -170,12 +170,17 @@ static const char *take_trust_anchor(struct config *config, const char *const **
 
 static const char *take_check_server(struct config *config, const char *const **words)
 {
+    static const char wrong[] = "is not an IPv4 address or a host name, with or without :PORT";
+    const char *colon = strchr(**words, ':');
+    const struct text host = text_format("%.*s", (int)strcspn(**words, ":"), **words);
     struct in_addr v4;
-    const bool is_address = !parse_ipv4(**words, &v4);
-    const bool numeric = strspn(**words, "0123456789.") == strlen(**words);
-    if (is_address != numeric || parse_domain(**words, config->check_server))
-        return "is not an IPv4 address or a host name";
-    if (is_address ? address_is_well_known(v4) : name_in_domain(**words, WELL_KNOWN_NAME))
+    const bool is_address = !parse_ipv4(host.s, &v4);
+    const bool numeric = strspn(host.s, "0123456789.") == strlen(host.s);
+    if (is_address != numeric || parse_domain(host.s, config->check_server))
+        return wrong;
+    if (colon && !parse_number(colon + 1, 1, UINT16_MAX, &config->check_port))
+        return strchr(colon + 1, ':') || colon[1] == '/' ? wrong : "needs a port from 1 to 65535";
+    if (is_address ? address_is_well_known(v4) : name_in_domain(host.s, WELL_KNOWN_NAME))
         return "is only for discovery and must not be pinged; name a real host";
     return NULL;
 }

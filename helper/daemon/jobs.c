@@ -37,10 +37,8 @@ static void perform(const struct job *job, const struct world *world, int echo_f
         alarm(MANAGERS_SECONDS);
         managers_ask(&result->resolvers);
     } else if (job->task.kind == TASK_CHECKS) {
-        struct checks *due = &result->checks;
-        *due = world->state.checks;
-        REMOVE_IF(check, *due, check->due > world->now);
-        check_perform(world, echo_fd, due);
+        due_checks(world, &result->checks);
+        check_perform(world, echo_fd, &result->checks);
     } else if (job->stage == JOB_VALIDATING) {
         validate_finding(&world->config, &result->finding);
     } else {

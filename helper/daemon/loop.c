@@ -52,6 +52,7 @@ static void learn_news(struct loop *loop)
     if (loop->first)
         due_at_start(&loop->run, world);
     loop->first = false;
+    due_at_change(&loop->run, world);
     adverts_learn(&loop->adverts, &world->state);
 }
 

@@ -6,11 +6,11 @@
 #include "helper/policy/checks.h"
 #include "helper/policy/describe.h"
 
-/* Ping may be forbidden, here or there, so TCP has the last word. */
-static bool answers_tcp(const struct prefix *prefix, struct in_addr server)
+/* Ping may be forbidden, here or there, so TCP has the last word. Port 0 is any web port. */
+static bool answers_tcp(const struct prefix *prefix, struct in_addr server, uint32_t port)
 {
     struct attempts attempts = {0};
-    attempts_add(&attempts, prefix_embed(prefix, server), 0);
+    attempts_add(&attempts, prefix_embed(prefix, server), (uint16_t)port);
     attempts_make(&attempts);
     return attempt_got_there(attempts.at);
 }
@@ -19,21 +19,21 @@ static void examine_failed_check(const struct host *host, const struct check *ch
                                  const char *prefix)
 {
     const bool first = prefix_equal(&check->prefix, &host->overview->in_use.at[0].prefix);
+    const struct config *config = &host->world.config;
+    const struct text result = check_describe(check, config);
     const char *fix = "see that the NAT64 is up, and that the router sends the prefix to it";
     FOR_EACH (other, host->other_prefixes) {
-        if (first && answers_tcp(&other->prefix, check->server)) {
+        if (first && answers_tcp(&other->prefix, check->server, config->check_port)) {
             found_fault("check", fix_for_prefix(host, other).s,
-                        "%s is not working: no reply from %s, while %s, which %s offers, works",
-                        prefix, show_ipv4(check->server).s, show_prefix(&other->prefix).s,
-                        show_server(&other->server).s);
+                        "%s is not working: %s, while %s, which %s offers, works", prefix, result.s,
+                        show_prefix(&other->prefix).s, show_server(&other->server).s);
             return;
         }
     }
     FOR_EACH (next, host->world.state.checks)
         if (first && next->reach == REACH_WORKS)
             fix = "to turn to a prefix that works, " RUN("sudo pref64 refresh --force");
-    found_flaw(first, "check", fix, "%s is not working: no reply from %s", prefix,
-               show_ipv4(check->server).s);
+    found_flaw(first, "check", fix, "%s is not working: %s", prefix, result.s);
 }
 
 static void examine_check(const struct host *host, const struct check *check, const char *prefix)
@@ -47,12 +47,12 @@ static void examine_check(const struct host *host, const struct check *check, co
                     "%s is not checked: %s", prefix, result.s);
     else if (check->reach == REACH_WORKS)
         found_good("check", "%s is working: %s", prefix, result.s);
-    else if (!answers_tcp(&check->prefix, check->server))
+    else if (config->check_port != 0 || !answers_tcp(&check->prefix, check->server, 0))
         examine_failed_check(host, check, prefix);
     else if (host->echo_fd < 0)
         found_good("check", "%s is working: %s answers TCP", prefix, show_ipv4(check->server).s);
     else
-        found_doubt("check", "name a check-server that answers ping",
+        found_doubt("check", "give the check-server a port that it listens on, as in HOST:443",
                     "%s is working, but %s answers only TCP, so the helper takes it for dead",
                     prefix, show_ipv4(check->server).s);
 }
@@ -62,7 +62,11 @@ static void examine_prefix(struct host *host, const struct offer *offer)
     const struct text prefix = show_prefix(&offer->prefix);
     const struct in6_addr sample = netlink_sample_of(&offer->prefix);
     const struct path path = netlink_path(&sample);
-    found_good("prefix", "%s", offer_describe(offer).s);
+    if (offer_is_in_use(offer))
+        found_good("prefix", "%s", offer_describe(offer).s);
+    else
+        found_fact("prefix", "%s is not used: %s", offer_describe(offer).s,
+                   offer_status_describe(offer).s);
     if (offer->prefix.address.s6_addr[8] != 0)
         found_doubt("prefix", "tell the operator", "bits 64 to 71 are not zero, against RFC 6052");
     if (offer->validation == VALIDATION_GOOD)
@@ -93,6 +97,10 @@ void examine_prefixes(struct host *host)
     FOR_EACH (offer, world->state.offers) {
         if (offer_is_in_use(offer) || offer->standing.status == OFFER_IGNORED)
             continue;
+        if (offer->standing.status == OFFER_LEFT_OUT && overview->in_use.count > 0) {
+            examine_prefix(host, offer);
+            continue;
+        }
         const struct text why = text_format("%s is not used: %s", offer_describe(offer).s,
                                             offer_status_describe(offer).s);
         if (overview->in_use.count > 0)

@@ -37,7 +37,8 @@ static void compare_prefixes(struct host *host, const struct finding *finding)
 {
     const struct overview *overview = host->overview;
     FOR_EACH (offer, finding->offers) {
-        bool known = overview->in_use.count == 0;
+        bool known = overview->in_use.count == 0 ||
+                     rule_aaaa_excluded(&overview->snapshot.cache, &offer->prefix.address);
         FOR_EACH (used, overview->in_use)
             known |= prefix_equal(&used->prefix, &offer->prefix);
         FOR_EACH (other, host->other_prefixes)

@@ -144,8 +144,9 @@ static struct text fix_for_order(const struct host *host, const struct ways *way
     if (host->world.config.check_server[0] != '\0')
         return text_format(
             RUN("sudo pref64 refresh --force") ". If the order stays, set prefix = %s", working.s);
-    return text_format(PUT("check-server = %s") ". If that host ignores ping, set prefix = %s",
-                       show_ipv4(ways->v4).s, working.s);
+    return text_format(
+        PUT("check-server = %s") ". If that host ignores ping, add its port, as in %s:443",
+        show_ipv4(ways->v4).s, show_ipv4(ways->v4).s);
 }
 
 static void examine_synthesized(const struct host *host, const struct ways *ways)

@@ -7,14 +7,18 @@
 #include "helper/policy/checks.h"
 #include "helper/policy/resolvers.h"
 
+#include <errno.h>
 #include <netdb.h>
+#include <poll.h>
 #include <resolv.h>
 #include <string.h>
+#include <unistd.h>
 
+#define CHECK_SECONDS 6
 #define DNS_BUDGET SECONDS(3) /* With a silent resolver, each prefix would add a timeout. */
 
 /* Never the well-known addresses (section 3.2.1), nor any that no NAT64 would forward to. */
-static bool may_ping(const struct world *world, const struct prefix *prefix, struct in_addr v4)
+static bool may_check(const struct world *world, const struct prefix *prefix, struct in_addr v4)
 {
     const struct cache cache = {.flags = world->config.flags,
                                 .prefixes = &(struct cache_prefix){.prefix = *prefix},
@@ -48,7 +52,7 @@ static enum check_obstacle find_operators_server(const struct world *world,
     for (size_t i = 0; names.kind == REPLY_RECORDS && i < names.names.count; i++) {
         operator_ask(&servers, names.names.at[i].s, ns_t_a, &a);
         for (size_t j = 0; a.kind == REPLY_RECORDS && j < a.count; j++)
-            if (address_unmap(&a.addresses[j], v4) && may_ping(world, &offer->prefix, *v4))
+            if (address_unmap(&a.addresses[j], v4) && may_check(world, &offer->prefix, *v4))
                 return CHECK_NO_OBSTACLE;
     }
     return names.kind == REPLY_NONE || a.kind == REPLY_NONE ? CHECK_NO_DNS : CHECK_NO_SERVER;
@@ -65,7 +69,7 @@ static bool any_failing(const struct checks *checks)
 /* Requests go out at 0, 1 and 3 seconds, and the last has 3 seconds to be answered. */
 static void ping_all(int fd, struct checks *checks)
 {
-    static const uint8_t waits_end[] = {1, 3, 6};
+    static const uint8_t waits_end[] = {1, 3, CHECK_SECONDS};
     const uint64_t token = echo_new_token();
     const uint64_t start = clock_now();
     for (size_t round = 0; round < COUNT(waits_end); round++) {
@@ -87,6 +91,59 @@ static void ping_all(int fd, struct checks *checks)
             }
         }
     }
+}
+
+static void end_attempt(struct pollfd *attempt)
+{
+    if (attempt->fd >= 0)
+        close(attempt->fd);
+    attempt->fd = -1;
+}
+
+/* A server may reset a connection as soon as it has accepted it, which is no refusal. */
+static bool is_established(int fd)
+{
+    int error = 0;
+    return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) == 0 &&
+           (error == 0 || error == ECONNRESET || error == EPIPE);
+}
+
+/*
+ * The kernel sends a SYN at 0, 1 and 3 seconds, or more often. A reset does not count, because a
+ * NAT64 that passes no TCP may send it itself.
+ */
+static void connect_all(uint16_t port, struct checks *checks)
+{
+    struct pollfd all[COUNT(checks->at)];
+    size_t waiting = 0;
+    const double start = echo_milliseconds();
+    const uint64_t deadline = clock_now() + SECONDS(CHECK_SECONDS);
+    for (size_t i = 0; i < checks->count; i++) {
+        const struct check *check = &checks->at[i];
+        const struct sockaddr_in6 to = {AF_INET6, htons(port),
+                                        .sin6_addr = prefix_embed(&check->prefix, check->server)};
+        all[i] = (struct pollfd){-1, POLLOUT, 0};
+        if (check->reach == REACH_FAILS)
+            all[i].fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+        if (all[i].fd >= 0 && connect(all[i].fd, &to, sizeof to) != 0 && errno != EINPROGRESS)
+            end_attempt(&all[i]);
+        waiting += all[i].fd >= 0;
+    }
+    for (uint64_t now; waiting > 0 && (now = clock_now()) < deadline;) {
+        poll(all, checks->count, (int)(deadline - now));
+        for (size_t i = 0; i < checks->count; i++) {
+            if (all[i].fd < 0 || all[i].revents == 0)
+                continue;
+            if (is_established(all[i].fd)) {
+                checks->at[i].reach = REACH_WORKS;
+                checks->at[i].round_trip = (uint32_t)((echo_milliseconds() - start) * 1000);
+            }
+            end_attempt(&all[i]);
+            waiting--;
+        }
+    }
+    for (size_t i = 0; i < checks->count; i++)
+        end_attempt(&all[i]);
 }
 
 void check_perform(const struct world *world, int echo_fd, struct checks *checks)
@@ -113,12 +170,14 @@ void check_perform(const struct world *world, int echo_fd, struct checks *checks
             check->obstacle = CHECK_NO_OBSTACLE;
         else
             check->server = v4;
-        if (!check->obstacle && !may_ping(world, &check->prefix, check->server))
+        if (!check->obstacle && !may_check(world, &check->prefix, check->server))
             check->obstacle = CHECK_FORBIDDEN_ADDRESS;
         if (check->obstacle)
             check->server.s_addr = INADDR_ANY;
         check->reach = check->obstacle ? REACH_UNKNOWN : REACH_FAILS;
     }
-    if (echo_fd >= 0)
+    if (world->config.check_port != 0)
+        connect_all((uint16_t)world->config.check_port, checks);
+    else if (echo_fd >= 0)
         ping_all(echo_fd, checks);
 }

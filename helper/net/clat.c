@@ -25,6 +25,7 @@ bool clat_owns_device(const char *name)
 bool host_has_ipv4(void)
 {
     struct clat clat;
+    route_default_now();
     return route_has_default() &&
            !(clat_find(&(struct cache){0}, &clat) && clat_owns_device(clat.interface));
 }

@@ -20,7 +20,7 @@ struct packet {
 
 #define USUAL_PACKET_SIZE (sizeof(struct ip6_hdr) + sizeof(struct packet))
 
-static double precise_milliseconds(void)
+double echo_milliseconds(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -50,7 +50,7 @@ bool echo_send_packet(int fd, const struct in6_addr *to, uint64_t token, uint16_
                       uint32_t size)
 {
     static const char padding[UINT16_MAX];
-    struct packet packet = {.token = token, .sent = precise_milliseconds()};
+    struct packet packet = {.token = token, .sent = echo_milliseconds()};
     packet.header.icmp6_type = ICMP6_ECHO_REQUEST;
     packet.header.icmp6_id = (uint16_t)token;
     packet.header.icmp6_seq = htons(sequence);
@@ -96,7 +96,7 @@ static bool receive(int fd, int flags, uint64_t token, struct echo_reply *reply)
                                  .sender = report.offender.sin6_addr,
                                  .sequence = ntohs(packet.header.icmp6_seq),
                                  .error = (int)report.error.ee_errno,
-                                 .milliseconds = precise_milliseconds() - packet.sent};
+                                 .milliseconds = echo_milliseconds() - packet.sent};
     icmp_item(&message, IPV6_HOPLIMIT, &reply->hop_limit, sizeof reply->hop_limit);
     return reply->error != 0 || packet.header.icmp6_type == ICMP6_ECHO_REPLY;
 }

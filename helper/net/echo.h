@@ -10,6 +10,9 @@
 /* A raw socket, or without privilege a ping socket. Returns -1 and sets errno on failure. */
 int echo_open(void);
 
+/* The clock by which round trips are timed. */
+double echo_milliseconds(void);
+
 /* Tells our replies from those to other programs, and from old ones. */
 uint64_t echo_new_token(void);
 

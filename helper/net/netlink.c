@@ -242,6 +242,8 @@ int netlink_read_links(struct network *network, const struct state *known)
     FOR_EACH (link, network->links)
         if (link->multicast || link->subnets.count > 0)
             find_default_route(link);
+    const struct path best = look_up(&anywhere6, 0, 0);
+    network->default_route = tables_checksum(&best.gateway, sizeof best.gateway) + best.ifindex;
     return error;
 }
 

@@ -33,17 +33,27 @@ const struct offer *offer_of_check(const struct world *world, const struct check
 static uint64_t fingerprint(const struct world *world, const struct check *check)
 {
     const struct link *link = network_link(&world->network, check->ifindex);
-    return config_check_fingerprint(&world->config) + (link ? link->fingerprint : 0);
+    return config_check_fingerprint(&world->config) + world->network.default_route +
+           (link ? link->fingerprint : 0);
+}
+
+/* In a full list, it takes the place of the oldest whose prefix is not in use. */
+static struct check *add_check(struct world *world)
+{
+    struct checks *checks = &world->state.checks;
+    size_t excess = checks->count == COUNT(checks->at);
+    REMOVE_IF(check, *checks, excess > 0 && !offer_of_check(world, check) && excess--);
+    return APPEND(*checks);
 }
 
 void checks_assign(struct world *world)
 {
     struct state *state = &world->state;
-    REMOVE_IF(check, state->checks, !offer_of_check(world, check));
+    REMOVE_IF(check, state->checks, !offer_of_check(world, check) && check->reach != REACH_FAILS);
     FOR_EACH (offer, state->offers) {
         if (!can_be_checked(&world->config, offer) || state_check(state, offer))
             continue;
-        struct check *check = APPEND(state->checks);
+        struct check *check = add_check(world);
         if (check)
             *check = (struct check){
                 .due = world->now, .prefix = offer->prefix, .ifindex = offer->standing.ifindex};

@@ -26,6 +26,7 @@ const char *const offer_status_names[OFFER_STATUS_COUNT] = {
     [OFFER_UNVALIDATED] = "unvalidated",
     [OFFER_WRONG_INTERFACE] = "wrong-interface",
     [OFFER_OUTRANKED] = "outranked",
+    [OFFER_LEFT_OUT] = "left-out",
     [OFFER_NO_ROUTE] = "no-route",
     [OFFER_FAILING] = "failing",
     [OFFER_AWAITS_CHECK] = "awaits-check",
@@ -46,6 +47,8 @@ struct text offer_status_describe(const struct offer *offer)
         return text_format("%s, but not working: the check got no reply", origin);
     case OFFER_NO_ROUTE:
         return text_format("%s, but not working: there is no IPv6 route to it", origin);
+    case OFFER_LEFT_OUT:
+        return text_format("it is not working, and another prefix is");
     case OFFER_OUTRANKED:
         return text_format("a better source counts, or the same prefix is in use already");
     case OFFER_WRONG_INTERFACE:
@@ -63,11 +66,14 @@ struct text check_describe(const struct check *check, const struct config *confi
     if (!check || check->obstacle == CHECK_NO_SERVER)
         return text_format("%s",
                            name.s[0] ? "none is made" : "no check-server is set or published");
+    const struct text server =
+        config->check_port ? text_format("%s:%u", show_ipv4(check->server).s, config->check_port)
+                           : show_ipv4(check->server);
     if (check->reach == REACH_WORKS)
-        return text_format("%s answered in %.1f ms", show_ipv4(check->server).s,
-                           check->round_trip / 1000.0);
+        return text_format("%s answered in %.1f ms", server.s, check->round_trip / 1000.0);
     if (check->reach == REACH_FAILS)
-        return text_format("no reply from %s", show_ipv4(check->server).s);
+        return text_format("no %s %s", config->check_port ? "connection to" : "reply from",
+                           server.s);
     if (check->obstacle == CHECK_NO_ADDRESS)
         return text_format("the check-server %s has no IPv4 address", name.s);
     if (check->obstacle == CHECK_FORBIDDEN_ADDRESS)

@@ -10,6 +10,7 @@
 #define LONGEST_NEGATIVE_TTL (SECONDS(3600) * 3) /* RFC 2308 section 5 */
 #define SHORTEST_RETRY SECONDS(1)                /* RFC 9520 section 3.2 */
 #define LONGEST_RETRY SECONDS(300)
+#define LONGEST_RETRY_WITHOUT_IPV4 SECONDS(45) /* With the query itself, under a minute. */
 
 #define LINKS_HEAD_START 1500 /* As HEAD_START, for a link's servers before the host's. */
 
@@ -84,6 +85,17 @@ void due_after_dead_prefix(struct discovery *discovery)
     discovery->due = MIN(discovery->due, discovery->finished + DEAD_PREFIX_TTL);
 }
 
+static void hasten_retry(struct discovery *discovery, uint64_t longest_wait)
+{
+    if (outcome_is_failure(discovery->outcome))
+        discovery->due = MIN(discovery->due, discovery->finished + longest_wait);
+}
+
+void due_without_ipv4(struct discovery *discovery)
+{
+    hasten_retry(discovery, LONGEST_RETRY_WITHOUT_IPV4);
+}
+
 void due_restart(struct discovery *discovery, uint64_t now)
 {
     discovery->failures = 0;
@@ -109,6 +121,14 @@ void due_at_start(const struct run *run, struct world *world)
     FOR_EACH (check, world->state.checks)
         check->due = world->now;
     rank_forget_failures(world);
+}
+
+void due_at_change(const struct run *run, struct world *world)
+{
+    /* Any route may be the one that was missing, and on some hosts they change all the time. */
+    FOR_EACH (discovery, world->state.discoveries)
+        if (run->network_due <= world->now && !world->network.has_ipv4)
+            hasten_retry(discovery, FLOOR);
 }
 
 void due_after_transaction(struct run *run, bool written, uint64_t cpu_microseconds, uint64_t now)
@@ -227,10 +247,25 @@ static uint64_t discovery_time(const struct run *run, const struct world *world,
 static uint64_t checks_time(const struct run *run, const struct world *world)
 {
     uint64_t next = NEVER;
-    if (run->has_echo_socket && !is_under_way(run, TASK_CHECKS, 0))
+    if ((run->has_echo_socket || world->config.check_port != 0) &&
+        !is_under_way(run, TASK_CHECKS, 0))
         FOR_EACH (check, world->state.checks)
             next = MIN(next, check->due);
     return next;
+}
+
+void due_checks(const struct world *world, struct checks *checks)
+{
+    bool any_repeated = false;
+    *checks = world->state.checks;
+    FOR_EACH (check, *checks)
+        any_repeated |= check->due <= world->now && check->finished != 0;
+    /*
+     * Prefixes are compared by their results, so those must be of one moment: the check-server may
+     * have gone or come back in between. A first check goes alone, or a dead prefix would delay it.
+     */
+    const bool together = any_repeated && world->config.check_server[0] != '\0';
+    REMOVE_IF(check, *checks, check->due > world->now && !together);
 }
 
 static const struct task *begin(struct run *run, struct task task)
@@ -291,7 +326,8 @@ static bool awaits_successor(const struct run *run, const struct world *world)
     bool has_successor = false;
     FOR_EACH (offer, world->state.offers) {
         ends_soon |= offer_is_in_use(offer) && offer->expires <= world->now + run->mode.linger;
-        has_successor |= offer->standing.status == OFFER_OUTRANKED;
+        has_successor |=
+            offer->standing.status == OFFER_OUTRANKED || offer->standing.status == OFFER_LEFT_OUT;
     }
     return ends_soon && has_successor && !world->watched;
 }
@@ -352,4 +388,12 @@ bool due_prefix_may_come(const struct world *world, uint64_t began)
             (outcome_is_failure(discovery->outcome) ? early : discovery->due <= world->now))
             return true;
     return false;
+}
+
+bool due_check_may_pass(const struct world *world)
+{
+    const struct offer *best = state_best_offer(&world->state);
+    const bool is_needed = !world->network.has_ipv4 || (world->config.flags & CACHE_ALWAYS);
+    return world->config.check_server[0] != '\0' && world->network.links.count > 0 && is_needed &&
+           best && best->standing.status < OFFER_UNCHECKED;
 }

@@ -21,6 +21,8 @@ void due_after_validation(struct discovery *discovery, enum validation validatio
 void due_after_check(struct check *check, bool has_check_server, uint64_t now);
 /* The server may have another prefix by now, whatever its TTL said. */
 void due_after_dead_prefix(struct discovery *discovery);
+/* A host without IPv4 depends on the answer, and nothing tells when a captive portal lets it in. */
+void due_without_ipv4(struct discovery *discovery);
 /* For when what was learned may no longer hold. */
 void due_restart(struct discovery *discovery, uint64_t now);
 void due_resolicit(struct link_record *record);
@@ -64,6 +66,8 @@ struct run {
 
 /* In a run's first transaction. */
 void due_at_start(const struct run *run, struct world *world);
+/* In each one. It acts if due_follow_network() is what has brought it about. */
+void due_at_change(const struct run *run, struct world *world);
 void due_after_transaction(struct run *run, bool written, uint64_t cpu_microseconds, uint64_t now);
 /* After a change that may have given a link other resolvers. */
 void due_ask_managers(struct run *run);
@@ -80,9 +84,14 @@ bool due_take_solicitation(const struct run *run, const struct world *world,
 const struct task *due_take_task(struct run *run, const struct world *world);
 void due_end_task(struct run *run, const struct task *task);
 
+/* Copies those that a task of TASK_CHECKS is to make. */
+void due_checks(const struct world *world, struct checks *checks);
+
 /* When the next transaction is. */
 uint64_t due_next(const struct run *run, const struct world *world);
 bool due_is_finished(const struct run *run, const struct world *world);
 
 /* For one who has waited since began: whether a helper has yet to hear what may bring a prefix. */
 bool due_prefix_may_come(const struct world *world, uint64_t began);
+/* For the same: whether the host needs a prefix, and the check-server has yet to answer by one. */
+bool due_check_may_pass(const struct world *world);

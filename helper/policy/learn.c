@@ -20,6 +20,7 @@ bool learn_settings(struct world *world, const struct bytes *text, struct fault 
     struct config *config = &world->config;
     const uint64_t trust = config_trust_fingerprint(config);
     const uint64_t fixed = config_prefixes_fingerprint(config);
+    const uint64_t checked = config_check_fingerprint(config);
     if (!config_parse(config, text, fault)) {
         learn_stored_settings(world);
         return false;
@@ -30,6 +31,9 @@ bool learn_settings(struct world *world, const struct bytes *text, struct fault 
     if (trust != config_trust_fingerprint(config))
         FOR_EACH (offer, state->offers)
             offer->validation = VALIDATION_NOT_TRIED;
+    /* Such a failure may have been the old check-server's own. */
+    if (checked != config_check_fingerprint(config) || !config->enabled)
+        REMOVE_IF(check, state->checks, check->reach == REACH_FAILS);
     /* A new list is taken in its own order. */
     if (fixed != config_prefixes_fingerprint(config))
         REMOVE_IF(offer, state->offers, offer->source == SOURCE_STATIC);

@@ -34,6 +34,8 @@ struct server_route {
 struct network {
     LIST(struct link, MAX_LINKS) links;
     struct servers system_servers; /* Those of /etc/resolv.conf. */
+    uint64_t default_route;        /* Stands for the interface and router of IPv6's best one. */
+    bool has_ipv4;                 /* A default route that counts, and is not our own CLAT's. */
     bool has_system_bus;           /* Without it, no network manager can be asked. */
     /* For each prefix that is offered or configured, and each system or configured server. */
     LIST(struct prefix_route, MAX_OFFERS + MAX_PREFIXES) prefix_routes;

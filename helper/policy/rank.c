@@ -122,10 +122,12 @@ static enum offer_status final_status(const struct world *world, const struct of
     const struct state *state = &world->state;
     const struct standing *own = &offer->standing;
     size_t ahead = 0;
+    bool any_works = false;
     FOR_EACH (other, state->offers) {
         const bool same_link = other->standing.ifindex == own->ifindex;
-        if (!offer_is_in_use(other))
+        if (other->standing.status < OFFER_LEFT_OUT)
             continue;
+        any_works |= other->standing.status == OFFER_WORKING;
         if (other < offer &&
             (++ahead == MAX_PREFIXES || prefix_equal(&other->prefix, &offer->prefix)))
             return OFFER_OUTRANKED;
@@ -134,10 +136,10 @@ static enum offer_status final_status(const struct world *world, const struct of
             return OFFER_OUTRANKED;
         /* A prefix that has no route would leave by no interface, so it yields to any that has. */
         if (own->status == OFFER_NO_ROUTE && own->ifindex != 0 && !same_link &&
-            other->standing.status != OFFER_NO_ROUTE)
+            other->standing.status > OFFER_NO_ROUTE)
             return OFFER_WRONG_INTERFACE;
     }
-    return own->status;
+    return any_works && own->status <= OFFER_FAILING ? OFFER_LEFT_OUT : own->status;
 }
 
 static bool is_used_sooner(const struct world *world, const struct offer *a, const struct offer *b)

@@ -144,8 +144,8 @@ static uint64_t fingerprint(const struct world *world, uint32_t ifindex)
     const struct config *config = &world->config;
     struct {
         char name[DOMAIN_SIZE];
-        uint64_t links, trust, modes;
-    } facts = {0};
+        uint64_t links, trust, modes, default_route;
+    } facts = {.default_route = world->network.default_route};
     facts.modes = (uint64_t)config->validate << 32 | config->edns0_option;
     strlcpy(facts.name, config->discovery_name, sizeof facts.name);
     facts.trust = config_trust_fingerprint(config);
@@ -164,6 +164,8 @@ void resolvers_follow(struct world *world)
                                      ? discovery->link
                                      : network_interface_of(&world->network, &discovery->server);
         const uint64_t print = fingerprint(world, ifindex);
+        if (!world->network.has_ipv4)
+            due_without_ipv4(discovery);
         if (discovery->fingerprint == print)
             continue;
         discovery->fingerprint = print;

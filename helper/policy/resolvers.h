@@ -9,7 +9,7 @@ void resolvers_for_discovery(const struct world *world, uint32_t link, struct se
 /* The servers to ask about the NAT64 of an interface, with those that have failed last. */
 void resolvers_for_interface(const struct world *world, uint32_t ifindex, struct servers *servers);
 
-/* Restarts each discovery whose circumstances have changed. */
+/* Restarts each discovery whose circumstances have changed, and hastens those that are needed. */
 void resolvers_follow(struct world *world);
 /*
  * For rank(), once each offer has been judged by itself. Lists the servers that count. While one of

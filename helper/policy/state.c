@@ -74,9 +74,10 @@ bool offer_is_in_use(const struct offer *offer)
 enum reach offer_reach(const struct state *state, const struct offer *offer)
 {
     const struct check *check = state_check(state, offer);
-    if (offer->standing.status == OFFER_NO_ROUTE)
-        return REACH_NO_ROUTE;
-    return check ? check->reach : REACH_UNKNOWN;
+    const enum reach checked = check ? check->reach : REACH_UNKNOWN;
+    const bool has_no_route = offer->standing.status == OFFER_NO_ROUTE ||
+                              (offer->standing.status == OFFER_LEFT_OUT && checked != REACH_FAILS);
+    return has_no_route ? REACH_NO_ROUTE : checked;
 }
 
 const struct offer *state_best_offer(const struct state *state)

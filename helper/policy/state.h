@@ -38,6 +38,7 @@ enum offer_status {
     OFFER_UNVALIDATED,
     OFFER_WRONG_INTERFACE,
     OFFER_OUTRANKED, /* A better source, or an earlier offer of the same prefix, counts. */
+    OFFER_LEFT_OUT,  /* It fails its check or has no route, and another works. */
     /* Programs use those from here on. */
     OFFER_NO_ROUTE,
     OFFER_FAILING,
@@ -123,7 +124,7 @@ struct resolvers {
     LIST_FIELDS(struct resolver, MAX_RESOLVERS);
 };
 
-/* Why a check had no host to ping. */
+/* Why a check had no host to try. */
 enum check_obstacle {
     CHECK_NO_OBSTACLE,
     CHECK_NO_SERVER,
@@ -141,7 +142,7 @@ struct check {
     uint32_t ifindex;
     uint32_t reach; /* An enum reach. */
     uint32_t failures;
-    struct in_addr server; /* The host that was pinged, or 0. */
+    struct in_addr server; /* The host that was tried, or 0. */
     uint32_t obstacle;     /* An enum check_obstacle. */
     uint64_t finished, unused;
     uint64_t recovered;  /* When it last worked after it had failed. Both are 0 for never. */

@@ -2,6 +2,7 @@
 
 #include "common/published.h"
 #include "helper/policy/stored.h"
+#include "helper/policy/view.h"
 #include "helper/store/hooks.h"
 #include "helper/system/files.h"
 
@@ -9,9 +10,8 @@
 #include <string.h>
 
 _Static_assert(MAX_PREFIXES * sizeof(struct cache_prefix) +
-                       MAX_RANGES * (sizeof(struct mapping) + sizeof(struct range4) +
-                                     sizeof(struct prefix)) +
-                       sizeof(struct domains) + 256 <=
+                       MAX_RANGES * (sizeof(struct mapping) + sizeof(struct range4)) +
+                       MAX_AAAA_EXCLUDES * sizeof(struct prefix) + sizeof(struct domains) + 256 <=
                    CACHE_MAX_SIZE,
                "every configuration must fit in a cache that released libraries accept");
 
@@ -45,14 +45,7 @@ static bool write_cache(const struct cache *cache)
 
 enum commit publish(const struct world *world)
 {
-    struct cache_prefix prefixes[MAX_PREFIXES];
-    struct cache cache = config_as_cache(&world->config);
-    cache.prefixes = prefixes;
-    FOR_EACH (offer, world->state.offers)
-        if (offer_is_in_use(offer) && cache.prefix_count < MAX_PREFIXES)
-            prefixes[cache.prefix_count++] =
-                (struct cache_prefix){.prefix = offer->prefix, .expires = offer->expires};
-
+    const struct cache cache = world_as_cache(world);
     bool new_state = false;
     bool new_prefixes = false;
     if (!write_cache(&cache) || !write_file(STATE_PATH, state_encode(&world->state), &new_state) ||

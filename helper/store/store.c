@@ -1,6 +1,7 @@
 #include "helper/store/store.h"
 
 #include "common/clock.h"
+#include "helper/net/clat.h"
 #include "helper/net/managers.h"
 #include "helper/net/netlink.h"
 #include "helper/net/query.h"
@@ -66,6 +67,7 @@ bool store_gather(struct world *world)
     }
     learn_stored_settings(world);
     query_system_servers(&world->network.system_servers);
+    world->network.has_ipv4 = host_has_ipv4();
     world->network.has_system_bus = managers_reachable();
     netlink_read_routes(world);
     world->watched = lock_is_watched();

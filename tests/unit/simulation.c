@@ -2,6 +2,7 @@
 
 #include "helper/policy/adverts.h"
 #include "helper/policy/learn.h"
+#include "helper/policy/view.h"
 
 #include <string.h>
 #include <sys/param.h>
@@ -21,7 +22,7 @@ static struct simulation {
     struct advert_queue adverts;
     struct site site;
     struct history history;
-    struct text in_use;
+    struct text in_use, left_out;
     bool running, first;
     uint64_t now, next_advert, next_tick;
     struct checks checking;
@@ -30,13 +31,18 @@ static struct simulation {
 
 static struct world *const world = &all.world;
 
+static bool is_among(const char *prefixes, const struct prefix *wanted)
+{
+    return prefixes && strstr(prefixes, show_prefix(wanted).s);
+}
+
 static void look_up_routes(void)
 {
     struct network *network = &world->network;
     network->prefix_routes.count = 0;
     FOR_EACH (offer, world->state.offers)
-        network->prefix_routes.at[network->prefix_routes.count++] =
-            (struct prefix_route){offer->prefix, true, .ifindex = IFINDEX};
+        network->prefix_routes.at[network->prefix_routes.count++] = (struct prefix_route){
+            offer->prefix, !is_among(all.site.unrouted, &offer->prefix), .ifindex = IFINDEX};
 }
 
 static const char *answer_of(const struct discovery *discovery, bool *silent)
@@ -95,11 +101,10 @@ static bool has_ended(const struct task *task)
 
 static void begin_checks(void)
 {
-    all.checking = world->state.checks;
+    due_checks(world, &all.checking);
     all.checks_end = all.now + ROUND_TRIP;
-    REMOVE_IF(check, all.checking, check->due > all.now);
     FOR_EACH (check, all.checking) {
-        const bool dead = all.site.dead && strstr(all.site.dead, show_prefix(&check->prefix).s);
+        const bool dead = is_among(all.site.dead, &check->prefix);
         check->reach = dead ? REACH_FAILS : REACH_WORKS;
         all.checks_end = dead ? all.now + CHECK_TIMEOUT : all.checks_end;
     }
@@ -110,6 +115,8 @@ static void transact(void)
     struct fault fault;
     struct text settings = text_format("%s", all.site.settings ? all.site.settings : "");
     world->now = all.now;
+    world->network.has_ipv4 = all.site.has_ipv4;
+    world->network.default_route = all.site.has_tunnel;
     look_up_routes();
     world_advance(world);
     REMOVE_IF(task, all.run.under_way, has_ended(task));
@@ -119,6 +126,7 @@ static void transact(void)
     if (all.first)
         due_at_start(&all.run, world);
     all.first = false;
+    due_at_change(&all.run, world);
     adverts_learn(&all.adverts, &world->state);
     if (due_take_solicitation(&all.run, world, state_link(&world->state, IFINDEX))) {
         all.history.solicitations++;
@@ -163,6 +171,7 @@ static void start_helper(enum helper helper)
         .has_router_socket = true,
         .has_echo_socket = all.site.settings != NULL,
         .has_news = true,
+        .network_due = NEVER,
         .started = all.now};
     all.running = all.first = true;
 }
@@ -178,6 +187,17 @@ static void happen(const struct event *event)
     link->fingerprint = link->attachment += event->new_carrier;
     all.next_advert = all.now + SECONDS(all.site.interval);
     all.run.has_news |= all.run.mode.watch && (event->new_carrier || event->asleep_for > 0);
+    if (all.run.mode.watch && event->new_route)
+        all.run.network_due = all.now;
+}
+
+static void note(struct text *history, struct text *last, const struct prefix *prefix)
+{
+    const struct text name = prefix ? show_prefix(prefix) : (struct text){"-"};
+    if (strcmp(name.s, last->s) != 0)
+        *history = text_format("%s%s%u:%s", history->s, history->s[0] ? " " : "",
+                               (unsigned)((all.now - BOOT) / 1000), name.s);
+    *last = name;
 }
 
 /* Programs see a prefix expire whether a helper runs or not. Returns when that is. */
@@ -187,12 +207,10 @@ static uint64_t note_prefix(void)
     FOR_EACH (offer, world->state.offers)
         if (!best && offer_is_in_use(offer) && offer->expires > all.now)
             best = offer;
-    const struct text name = best ? show_prefix(&best->prefix) : (struct text){"-"};
-    struct text *noted = &all.history.prefixes;
-    if (strcmp(name.s, all.in_use.s) != 0)
-        *noted = text_format("%s%s%u:%s", noted->s, noted->s[0] ? " " : "",
-                             (unsigned)((all.now - BOOT) / 1000), name.s);
-    all.in_use = name;
+    const struct cache cache = world_as_cache(world);
+    note(&all.history.prefixes, &all.in_use, best ? &best->prefix : NULL);
+    note(&all.history.left_out, &all.left_out,
+         cache.aaaa_exclude_count ? cache.aaaa_excludes : NULL);
     return best ? best->expires : NEVER;
 }
 
@@ -212,7 +230,7 @@ static void boot(enum helper helper, const struct site *site)
     all.now = all.next_tick = BOOT;
     all.next_advert = NEVER;
     all.site = *site;
-    all.in_use = (struct text){"-"};
+    all.in_use = all.left_out = (struct text){"-"};
 }
 
 struct history simulate(enum helper helper, const struct site *first, const struct event *events,

@@ -15,14 +15,16 @@ struct site {
     bool dns_is_down;
     /* The host's settings, and the prefixes that 2001:db8::1, ::2 and ::3 give. NULL is silence. */
     const char *settings, *servers[3];
-    const char *dead; /* The prefixes whose NAT64 does not answer a check. */
-    bool rotates;     /* A server with two prefixes changes their order in each answer. */
+    const char *dead;          /* The prefixes whose NAT64 does not answer a check. */
+    const char *unrouted;      /* Those to which the host has no route. */
+    bool has_ipv4, has_tunnel; /* A tunnel has IPv6's default route. */
+    bool rotates;              /* A server with two prefixes changes their order in each answer. */
 };
 
 struct event {
     uint32_t at; /* 0 ends the list. */
     struct site site;
-    bool new_carrier;
+    bool new_carrier, new_route;
     uint32_t asleep_for; /* The site changes during the sleep. */
 };
 
@@ -33,6 +35,7 @@ enum helper {
 
 struct history {
     struct text prefixes; /* "SECOND:PREFIX" for each change of what programs use; "-" is none. */
+    struct text left_out; /* The same for the first prefix whose addresses they refuse. */
     uint32_t queries, solicitations, transactions;
 };
 

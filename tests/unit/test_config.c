@@ -60,6 +60,12 @@ static void a_fault_names_its_line_and_cause(void **state)
         {"server = dns.example", "is not a server address"},
         {"server = [::1]:0", "is not a server address"},
         {"server = fe80::1", "needs its interface"},
+        {"check-server = 192.0.2.1:0", "needs a port from 1 to 65535"},
+        {"check-server = www.test:", "needs a port from 1 to 65535"},
+        {"check-server = :443", "is not an IPv4 address or a host name"},
+        {"check-server = 2001:db8::1", "is not an IPv4 address or a host name"},
+        {"check-server = https://www.test/", "is not an IPv4 address or a host name"},
+        {"check-server = ipv4only.arpa:53", "is only for discovery"},
         {"ignore-aaaa = a..test", "is not a domain name"},
         {"discovery-name = \x1b[2J", "'\\x1b[2J' is not a domain name"},
     };

@@ -66,7 +66,7 @@ static void a_prefix_from_dns_has_no_gap_whatever_its_ttl(void **state)
 }
 
 /* The last answer before noon comes at 43,183 s, and lasts 30 s and 15 more. Retries come
- * at most 300 s apart. */
+ * at most 45 s apart. */
 static void a_prefix_outlasts_a_short_silence_of_dns_and_returns_after_a_long_one(void **state)
 {
     static const struct day days[] = {
@@ -81,8 +81,8 @@ static void a_prefix_outlasts_a_short_silence_of_dns_and_returns_after_a_long_on
          BY_TIMER,
          BY_DNS(A, 30),
          {{NOON, .site = NO_DNS}, {NOON + 3600, .site = BY_DNS(A, 30)}},
-         "0:" A " 43228:- 46979:" A,
-         8470,
+         "0:" A " 43228:- 46831:" A,
+         8537,
          1},
         {"a definite no",
          BY_WATCH,
@@ -261,7 +261,7 @@ static void traffic_uses_a_prefix_that_works_and_does_not_flap(void **state)
          PUBLIC(A, B, NULL, A),
          {{600, .site = PUBLIC(A, B, NULL, A B)}, {4200, .site = PUBLIC(A, B, NULL, A)}},
          "0:" A " 6:" B,
-         197,
+         253,
          1},
         {"the only server turns to another prefix",
          BY_WATCH,
@@ -289,11 +289,129 @@ static void traffic_uses_a_prefix_that_works_and_does_not_flap(void **state)
          BY_WATCH,
          STRAY(B, ""),
          {{NOON, .site = STRAY(B, B)}, {NOON + 600, .site = STRAY(B, "")}},
-         "0:" B " 43234:" A " 47449:" B,
+         "0:" B " 43234:" A " 47428:" B,
          3,
          1},
     };
     play(days, COUNT(days));
+}
+
+#define TWO(...)                                                                                   \
+    {                                                                                              \
+        .interval = 200, .ttl = 300, .dns64 = A " " B, __VA_ARGS__                                 \
+    }
+
+static void the_prefix_in_use_stays_first_while_it_is_offered_and_has_not_failed(void **state)
+{
+    static const struct day days[] = {
+        {"two rotate, and nothing checks them",
+         BY_WATCH,
+         TWO(.rotates = true),
+         {{0}},
+         "0:" A,
+         596,
+         1},
+        {"the same under the timer", BY_TIMER, TWO(.rotates = true), {{0}}, "0:" A, 596, 1},
+        {"one is put in front", BY_WATCH, BY_DNS(B, 300), {{NOON, .site = TWO()}}, "0:" B, 596, 1},
+        {"the first is without a route for a while",
+         BY_WATCH,
+         TWO(),
+         {{NOON, TWO(.unrouted = A), .new_route = true}, {NOON + 60, TWO(), .new_route = true}},
+         "0:" A " 43200:" B,
+         596,
+         1},
+        {"the check-server is down, and two servers stand by",
+         BY_WATCH,
+         PUBLIC(A, B, C, ""),
+         {{600, .site = PUBLIC(A, B, C, A B C)}, {4200, .site = PUBLIC(A, B, C, "")}},
+         "0:" A,
+         230,
+         1},
+        {"it is down after a failover",
+         BY_TIMER,
+         PUBLIC(A, B, C, A),
+         {{600, .site = PUBLIC(A, B, C, A B C)}, {4200, .site = PUBLIC(A, B, C, "")}},
+         "0:" A " 6:" B,
+         210,
+         1},
+    };
+    play(days, COUNT(days));
+}
+
+#define SILENT(...)                                                                                \
+    {                                                                                              \
+        .interval = 200, .dns_is_down = true, __VA_ARGS__                                          \
+    }
+#define SERVED(prefix, ...)                                                                        \
+    {                                                                                              \
+        .interval = 200, .dns64 = (prefix), .ttl = 3600, __VA_ARGS__                               \
+    }
+
+static void a_host_without_ipv4_soon_asks_again(void **state)
+{
+    static const struct day days[] = {
+        {"a portal lets it in", BY_WATCH, SILENT(), {{3600, .site = SERVED(A)}}, "3628:" A, 134, 1},
+        {"the same under the timer",
+         BY_TIMER,
+         SILENT(),
+         {{3600, .site = SERVED(A)}},
+         "3628:" A,
+         134,
+         1},
+        {"the same with IPv4",
+         BY_WATCH,
+         SILENT(.has_ipv4 = true),
+         {{3600, .site = SERVED(A, .has_ipv4 = true)}},
+         "3776:" A,
+         75,
+         1},
+        {"some route comes",
+         BY_WATCH,
+         SILENT(),
+         {{3600, SERVED(A), .new_route = true}},
+         "3600:" A,
+         134,
+         1},
+        {"a tunnel whose resolver has no DNS64 goes",
+         BY_WATCH,
+         SERVED(NULL, .has_tunnel = true),
+         {{600, SERVED(A), .new_route = true}},
+         "600:" A,
+         49,
+         1},
+        {"the same under the timer",
+         BY_TIMER,
+         SERVED(NULL, .has_tunnel = true),
+         {{600, SERVED(A), .new_route = true}},
+         "600:" A,
+         49,
+         1},
+    };
+    play(days, COUNT(days));
+}
+
+/* Its server is on standby from then on, so the offer itself ends after an hour. */
+static void a_dead_prefix_is_left_out_while_another_works_and_until_it_recovers(void **state)
+{
+    static const struct {
+        struct site site;
+        struct event events[3];
+        const char *left_out;
+    } rows[] = {
+        {PUBLIC(A, B, C, A), {{0}}, "6:" A},
+        {PUBLIC(A, B, C, A), {{NOON, .site = PUBLIC(A, B, C, "")}}, "6:" A " 43221:-"},
+        {PUBLIC(A, B, NULL, A),
+         {{600, .site = PUBLIC(A, B, NULL, A B)}, {900, .site = PUBLIC(A, B, NULL, A)}},
+         "6:" A " 639:- 951:" A},
+        {PUBLIC(A, B, C, A B C), {{0}}, ""},
+        {STRAY(NULL, A), {{600, .site = STRAY(B, A)}}, "800:" A},
+        {PUBLIC(A, B, C, A), {{NOON, PUBLIC(B, B, C, A), .new_carrier = true}}, "6:" A " 43200:-"},
+    };
+    for (size_t i = 0; i < COUNT(rows); i++) {
+        const struct history got = simulate(BY_WATCH, &rows[i].site, rows[i].events, 2 * DAY);
+        if (strcmp(got.left_out.s, rows[i].left_out) != 0)
+            fail_msg("row %zu: %s", i, got.left_out.s);
+    }
 }
 
 static void watch_wakes_only_when_something_is_due(void **state)
@@ -327,6 +445,9 @@ int main(void)
         cmocka_unit_test(after_suspend_what_is_not_said_again_ends),
         cmocka_unit_test(a_new_network_ends_the_old_prefix),
         cmocka_unit_test(traffic_uses_a_prefix_that_works_and_does_not_flap),
+        cmocka_unit_test(a_dead_prefix_is_left_out_while_another_works_and_until_it_recovers),
+        cmocka_unit_test(the_prefix_in_use_stays_first_while_it_is_offered_and_has_not_failed),
+        cmocka_unit_test(a_host_without_ipv4_soon_asks_again),
         cmocka_unit_test(watch_wakes_only_when_something_is_due),
         cmocka_unit_test(following_a_busy_network_takes_a_hundredth_of_a_core),
     };

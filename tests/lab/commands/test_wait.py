@@ -4,7 +4,7 @@ import time
 
 import pytest
 from advertiser import pref64
-from network import DNS64, PREFIX, SCRIPTED
+from network import DNS64, PREFIX, SCRIPTED, WEB
 from scripted_dns import ScriptedDns, good
 
 
@@ -47,3 +47,18 @@ def test_wait_ends_without_a_helper_and_when_dns_stays_silent(client):
 def test_wait_does_not_sleep_on_a_host_with_ipv4_and_no_helper(net, client):
     net.give_ipv4()
     assert "has IPv4" in client.pref64("wait", "--timeout", "0", status=1).stdout
+
+
+def test_wait_returns_on_a_prefix_that_works(net, bind, client):
+    net.start_nat64()
+    ScriptedDns(net, lambda query: good(query, prefixes=["2001:db8:dead::/96"]))
+    client.configure(f"server = {SCRIPTED} {DNS64}", f"check-server = {WEB}")
+    client.watch()
+    assert client.pref64("wait", "--timeout", "60").stdout == ""
+    assert client.read("/run/pref64/prefixes") == PREFIX + "\n"
+
+
+def test_wait_gives_up_on_the_check_at_its_time_limit(client):
+    client.configure(f"prefix = {PREFIX}", f"check-server = {WEB}")
+    client.watch()
+    assert "check-server has not answered" in client.pref64("wait", "--timeout", "1").stdout

@@ -1,12 +1,14 @@
 """Several servers and sources, of which some have a dead NAT64."""
 
 import re
+import socket
 
 import clients
+import libc
 import pytest
 from advertiser import pref64, rdnss
 from host import SOURCE, wait_for
-from network import DNS64, PAGE, PLAIN, PREFIX, SCRIPTED, WEB, WEB6
+from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB, WEB6, S, V
 from scripted_dns import ScriptedDns, good
 
 DEAD = "2001:db8:dead::/96"
@@ -71,6 +73,77 @@ def test_the_next_servers_prefix_is_used_and_status_shows_both(net, bind, client
         assert re.search(line, text)
     client.pref64("ping", "-c1", "--prefix", DEAD, WEB, status=1)
     assert WEB6 in client.pref64("ping", "-c1", "--prefix", PREFIX, WEB).stdout
+
+
+def lookups(*names):
+    """The IPv6 addresses that getaddrinfo gives for them, and libresolv's reply for v4.test."""
+    found = {address for name in names for family in (0, socket.AF_INET6)
+             for address in libc.addresses(name, family) if ":" in address}
+    reply = libc.res_call("res_query", "v4.test", 28)[2]
+    return found, reply
+
+
+@pytest.mark.parametrize("preload", [[], ["--no-preload"]], ids=["shim", "module alone"])
+def test_no_lookup_gives_a_dead_prefix_though_the_resolver_still_does(net, client, preload):
+    """The dead prefix also shares more bits with the host's address, so glibc would prefer it."""
+    def dead_answer(query):
+        return good(query, 5, [near])
+    near = "2001:db8:1:dead::/96"
+    net.start_nat64()
+    net.start_web()
+    net.start_bind([near])
+    net.router.ip(f"route add blackhole {near}", "addr add 2001:db8:1::98/64 dev lan1")
+    ScriptedDns(net, dead_answer)
+    ScriptedDns(net, good, "2001:db8:1::98")
+    client.resolver(DNS64)
+    client.configure(f"server = {SCRIPTED} 2001:db8:1::98", CHECKED)
+    client.pref64("enable", "--sockets=none", *preload)
+    client.watch()
+    # The dead prefix's own offer ends first, since its server is no longer asked.
+    for offered in ([PREFIX, near], [PREFIX]):
+        wait_for(lambda: client.prefixes() == offered, 60)
+        found, reply = client.call(lookups, "v4.test", "dual.test", V)
+        assert found == {S, ROUTER}
+        assert (socket.inet_pton(socket.AF_INET6, S) in reply) == (not preload)
+        assert (socket.inet_pton(socket.AF_INET6, near[:-3])[:12] in reply) == bool(preload)
+        assert client.run("wget", "-qO-", "-T3", "-t1", "www.test").stdout == PAGE
+        assert f"Left out: {near}" in client.pref64("status").stdout
+
+
+def test_a_nat64_that_passes_only_ping_is_left_for_a_check_by_tcp(net, bind, client):
+    other = "2001:db8:65::/96"
+    net.start_nat64()
+    net.start_nat64(other, 1)
+    net.start_web()
+    net.router.run("nft", f"""table ip6 lab {{ chain forward {{ type filter hook forward priority 0
+                              ip6 daddr {other} meta l4proto tcp reject with tcp reset; }}; }}""")
+    client.switch_on(f"prefix = {other} {PREFIX}", CHECKED)
+    assert client.addresses(WEB) == ["2001:db8:65::c000:201", WEB6, WEB]
+    client.switch_on(f"prefix = {other} {PREFIX}", f"{CHECKED}:80")
+    assert client.addresses(WEB) == [WEB6, WEB]
+    assert [(entry["status"], entry["check"]["port"], entry["check"]["works"])
+            for entry in client.status()["prefixes"]] == [("working", 80, True),
+                                                          ("left-out", 80, False)]
+    assert f"no connection to {WEB}:80" in client.pref64("doctor").stdout
+
+
+def test_a_udp_socket_keeps_its_public_address_while_a_dns64_rotates(net, client):
+    def seen_from():
+        sender.sendto(b"x", (V, 9))
+        return listener.recvfrom(9)[1]
+    prefixes = [PREFIX, "2001:db8:65::/96"]
+    for number, prefix in enumerate(prefixes):
+        net.start_nat64(prefix, number)
+    ScriptedDns(net, lambda query: good(query, prefixes=prefixes))
+    client.switch_on(f"server = {SCRIPTED}", sockets="clat")
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender, \
+            net.server.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        listener.settimeout(20)
+        listener.bind((V, 9))
+        first = seen_from()
+        prefixes.reverse()
+        client.pref64("refresh", "--force")
+        assert seen_from() == first and client.prefixes() == prefixes[::-1]
 
 
 def test_a_stray_advertisement_stops_no_traffic(net, bind, client, router):

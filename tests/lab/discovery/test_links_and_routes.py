@@ -6,7 +6,7 @@ import pytest
 from advertiser import Advertiser, pref64, rdnss
 from host import wait_for
 from network import DNS64, PLAIN, PREFIX, ROUTER, SCRIPTED
-from scripted_dns import ScriptedDns, good
+from scripted_dns import ScriptedDns, good, reply
 
 OTHER = "2001:db8:65::/96"
 
@@ -122,3 +122,17 @@ def test_routes_of_any_shape_count(net, client, shape):
         client.configure("sources = dns", f"server = {address}" * (shape != "two next hops"))
         client.sh("rm -f /run/pref64/state; pref64 refresh")
         assert client.prefixes() == [PREFIX], address
+
+
+def test_dns_is_asked_again_when_a_tunnel_for_all_of_ipv6_goes(net, client, router):
+    """While it is up the resolver denies the prefix, and that answer would last for an hour."""
+    net.attach("tun0", 2)
+    server = ScriptedDns(net, lambda query: reply(query, negative_ttl=3600))
+    client.resolver(SCRIPTED)
+    client.ip("route add ::/1 via 2001:db8:2::1", "route add 8000::/1 via 2001:db8:2::1")
+    client.watch()
+    wait_for(lambda: "no DNS64" in client.pref64("status", status=1).stdout)
+    time.sleep(3)  # For the link-local addresses, whose coming is a change too.
+    server.script = good
+    client.ip("route del ::/1", "route del 8000::/1")
+    client.wait_for_prefixes(PREFIX)

@@ -1,0 +1,59 @@
+#include "helper/policy/view.h"
+
+#include <string.h>
+
+static struct {
+    LIST(struct cache_prefix, MAX_PREFIXES) prefixes;
+    LIST(struct prefix, MAX_AAAA_EXCLUDES) aaaa_excludes;
+} tables;
+
+/* It may work on one interface and fail on another. */
+static void leave_out(const struct prefix *prefix)
+{
+    FOR_EACH (used, tables.prefixes)
+        if (prefix_equal(&used->prefix, prefix))
+            return;
+    FOR_EACH (known, tables.aaaa_excludes)
+        if (prefix_equal(known, prefix))
+            return;
+    struct prefix *slot = APPEND(tables.aaaa_excludes);
+    if (slot)
+        *slot = *prefix;
+}
+
+/*
+ * A DNS64 may go on giving addresses under a dead prefix. Listed as if by exclude-aaaa, they are
+ * replaced by ours, and by the libraries of every release.
+ */
+static void leave_out_failed(const struct state *state)
+{
+    FOR_EACH (offer, state->offers)
+        if (offer->standing.status == OFFER_LEFT_OUT)
+            leave_out(&offer->prefix);
+    FOR_EACH (check, state->checks)
+        if (check->reach == REACH_FAILS)
+            leave_out(&check->prefix);
+}
+
+struct cache world_as_cache(const struct world *world)
+{
+    struct cache cache = config_as_cache(&world->config);
+    bool any_works = false;
+    tables.prefixes.count = 0;
+    FOR_EACH (offer, world->state.offers) {
+        struct cache_prefix *slot = offer_is_in_use(offer) ? APPEND(tables.prefixes) : NULL;
+        if (slot)
+            *slot = (struct cache_prefix){.prefix = offer->prefix, .expires = offer->expires};
+        any_works |= offer->standing.status == OFFER_WORKING;
+    }
+    tables.aaaa_excludes.count = cache.aaaa_exclude_count;
+    memcpy(tables.aaaa_excludes.at, world->config.aaaa_excludes,
+           cache.aaaa_exclude_count * sizeof(struct prefix));
+    if (any_works)
+        leave_out_failed(&world->state);
+    cache.prefixes = tables.prefixes.at;
+    cache.prefix_count = tables.prefixes.count;
+    cache.aaaa_excludes = tables.aaaa_excludes.at;
+    cache.aaaa_exclude_count = tables.aaaa_excludes.count;
+    return cache;
+}
