@@ -98,9 +98,7 @@ struct block {
     uint8_t first, second, length;
 };
 
-#define PRIVATE_BLOCKS 4
-
-/* The private ones come first. 192.0.0.0/29 belongs to translators on the host (RFC 7335). */
+/* 192.0.0.0/29 belongs to translators on the host (RFC 7335). */
 static const struct block blocks[ADDRESS_BLOCKS] = {
     {10, 0, 8},  {100, 64, 10},  {172, 16, 12}, {192, 168, 16}, {0, 0, 8},
     {127, 0, 8}, {169, 254, 16}, {192, 0, 29},  {224, 0, 4},    {240, 0, 4}};

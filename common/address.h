@@ -47,7 +47,8 @@ bool range4_contains(const struct range4 *range, struct in_addr address);
 bool address_is_private(struct in_addr address);
 /* Whether no NAT64 can stand for it, as with loopback. */
 bool address_is_special(struct in_addr address);
-/* The ranges that those two go by. */
+/* The ranges that those two go by. The private ones come first. */
+#define PRIVATE_BLOCKS 4
 #define ADDRESS_BLOCKS 10
 struct range4 address_block(size_t index);
 /* Whether it is ::1, or in 127.0.0.0/8 and mapped. */

@@ -106,9 +106,14 @@ static const char *take_map(struct config *config, const char *const **words)
 
 static const char *take_exclude(struct config *config, const char *const **words)
 {
-    if (config->exclude_count == MAX_RANGES)
+    const bool is_private = strcasecmp(**words, "private") == 0;
+    if (config->exclude_count + (is_private ? PRIVATE_BLOCKS : 1) > MAX_RANGES)
         return TOO_MANY(MAX_RANGES);
-    return parse_range4(**words, &config->excludes[config->exclude_count++]);
+    if (!is_private)
+        return parse_range4(**words, &config->excludes[config->exclude_count++]);
+    for (size_t i = 0; i < PRIVATE_BLOCKS; i++)
+        config->excludes[config->exclude_count++] = address_block(i);
+    return NULL;
 }
 
 static const char *take_exclude_aaaa(struct config *config, const char *const **words)

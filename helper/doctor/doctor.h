@@ -83,6 +83,7 @@ void examine_resolvers(struct host *host);
 void examine_discovery(struct host *host);
 /* Each prefix's route and connectivity. */
 void examine_prefixes(struct host *host);
+void examine_private_addresses(const struct host *host);
 /* The hosts line, the two libraries, the units and nscd. */
 void examine_installation(struct host *host);
 void examine_dns_service(const struct host *host);

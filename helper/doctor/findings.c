@@ -25,6 +25,7 @@ static const char recipe[] =
     "    echo 'server = 2001:db8:a::64 2001:db8:b::64 2001:db8:c::64' | sudo tee -a "
     "/etc/pref64.conf\n"
     "    echo 'check-server = 192.0.2.1' | sudo tee -a /etc/pref64.conf\n"
+    "    echo 'exclude = private' | sudo tee -a /etc/pref64.conf\n"
     "    sudo pref64 refresh";
 
 static bool has_recipe;

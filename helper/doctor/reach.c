@@ -94,6 +94,7 @@ void examine_prefixes(struct host *host)
         check_perform(world, host->echo_fd, &world->state.checks);
     FOR_EACH (offer, overview->in_use)
         examine_prefix(host, offer);
+    examine_private_addresses(host);
     FOR_EACH (offer, world->state.offers) {
         if (offer_is_in_use(offer) || offer->standing.status == OFFER_IGNORED)
             continue;

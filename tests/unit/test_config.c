@@ -28,6 +28,17 @@ static void files_are_read_as_people_save_them(void **state)
     bytes_free(&expected);
 }
 
+static void private_stands_for_four_ranges(void **state)
+{
+    struct bytes ranges = image_of(
+        cache_for("exclude = 10.0.0.0/8 100.64.0.0/10 172.16.0.0/12 192.168.0.0/16 1.0.0.0/8"));
+    struct bytes word = image_of(cache_for("exclude = Private, 1.0.0.0/8"));
+    assert_true(bytes_equal(&word, &ranges));
+    assert_int_equal(cache_for("server = 2001:db8::1")->exclude_count, 0);
+    bytes_free(&ranges);
+    bytes_free(&word);
+}
+
 static void assert_fault(struct bytes text, const char *message)
 {
     struct fault fault;
@@ -129,6 +140,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(files_are_read_as_people_save_them),
+        cmocka_unit_test(private_stands_for_four_ranges),
         cmocka_unit_test(a_fault_names_its_line_and_cause),
         cmocka_unit_test(each_list_takes_its_limit_and_refuses_one_more),
         cmocka_unit_test(servers_keep_their_port_and_scope),

@@ -48,6 +48,7 @@ def test_the_readmes_recipe_gets_a_server_ipv4_and_keeps_it(net, bind, client):
     wait_for(both_work)
     assert client.prefixes() == [prefixes["c"], prefixes["b"]]
     assert list(servers(client).values()) == ["none", "prefixes", "prefixes"]
+    assert client.addresses("10.1.2.3") == ["10.1.2.3"]
 
     net.router.ip(f"route replace blackhole {prefixes['c']}",
                   f"route replace {prefixes['b']} dev nat0")
@@ -73,6 +74,23 @@ def test_the_next_servers_prefix_is_used_and_status_shows_both(net, bind, client
         assert re.search(line, text)
     client.pref64("ping", "-c1", "--prefix", DEAD, WEB, status=1)
     assert WEB6 in client.pref64("ping", "-c1", "--prefix", PREFIX, WEB).stdout
+
+
+@pytest.mark.parametrize("setting, stays_home", [
+    ("", False), ("exclude = 172.16.0.0/12", False), ("exclude = private", True),
+    ("exclude = 10.0.0.0/9 10.128.0.0/9 100.64.0.0/10 172.0.0.0/8 192.168.0.0/16", True)])
+def test_doctor_warns_where_a_servers_nat64_gets_private_addresses(net, bind, client, setting,
+                                                                   stays_home):
+    net.router.ip("addr add 2001:db8:64::a01:203 dev lo")
+    client.switch_on(f"server = {DNS64}", setting, sockets="clat")
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender, \
+            net.router.socket(socket.AF_INET6, socket.SOCK_DGRAM) as operator:
+        operator.bind(("::", 9))
+        operator.settimeout(20)
+        sender.sendto(b"private", ("10.1.2.3", 9))
+        client.sh(f"echo -n last | socat - UDP6:[{ROUTER}]:9")
+        assert operator.recv(9) == (b"last" if stays_home else b"private")
+    assert ("exclude = private" in client.pref64("doctor", status=None).stdout) != stays_home
 
 
 def lookups(*names):
