@@ -54,7 +54,8 @@ struct clat_range6 {
 struct clat_destination {
     __u64 expires; /* In nanoseconds of CLOCK_BOOTTIME. */
     struct in6_addr prefix, source;
-    __u32 prefix_length, uplink, mtu, reserved;
+    __u32 prefix_length, uplink, mtu;
+    __u32 refuses_dns; /* It is a nameserver that does not answer. */
 };
 
 /*

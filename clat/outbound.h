@@ -25,6 +25,7 @@ enum outcome {
 #define OPTION_LOOSE_ROUTE 131
 #define OPTION_STRICT_ROUTE 137
 #define OPTION_MSS 2
+#define DNS_PORT 53
 
 /* The kernel has checked the header's checksum, or has just made it. */
 INLINE bool load_header4(struct __sk_buff *skb, struct iphdr *ip)
@@ -281,9 +282,10 @@ GLOBAL int classify_outbound(struct __sk_buff *skb)
         return outcome == IN_FLOW ? LATER_FRAGMENT : NEEDS_SPLITTING;
 
     union transport header;
-    if (ip.protocol != IPPROTO_TCP &&
-        !load_transport(skb, ETH_HLEN + header_size4(&ip), payload_size4(&ip), 0, &header))
+    if (!load_transport(skb, ETH_HLEN + header_size4(&ip), payload_size4(&ip), 0, &header))
         return UNTRANSLATABLE;
+    if (to->refuses_dns && ip.protocol != IPPROTO_ICMP && header.destination == bpf_htons(DNS_PORT))
+        return NO_WAY;
     if (ip.protocol == IPPROTO_UDP && header.udp.checksum == 0)
         return is_fragment4(&ip) ? UNTRANSLATABLE : NEEDS_CHECKSUM;
     if (ip.protocol == IPPROTO_ICMP && header.icmp.type != ICMP4_ECHO)

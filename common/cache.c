@@ -15,6 +15,7 @@ enum {
     EXCLUDES,
     AAAA_EXCLUDES,
     IGNORED_DOMAINS,
+    SILENT_NAMESERVERS,
     TABLE_COUNT
 };
 
@@ -28,6 +29,8 @@ static void describe(const struct cache *cache, struct table tables[TABLE_COUNT]
         [AAAA_EXCLUDES] = {5, sizeof *cache->aaaa_excludes, cache->aaaa_excludes,
                            cache->aaaa_exclude_count},
         [IGNORED_DOMAINS] = {6, 1, cache->ignored_domains, cache->ignored_domains_size},
+        [SILENT_NAMESERVERS] = {7, sizeof *cache->silent_nameservers, cache->silent_nameservers,
+                                cache->silent_nameserver_count},
     };
     memcpy(tables, all, sizeof all);
 }
@@ -74,6 +77,8 @@ bool cache_parse(struct cache *cache, void *image, size_t size, uint64_t now)
         .aaaa_exclude_count = tables[AAAA_EXCLUDES].count,
         .ignored_domains = tables[IGNORED_DOMAINS].entries,
         .ignored_domains_size = tables[IGNORED_DOMAINS].count,
+        .silent_nameservers = tables[SILENT_NAMESERVERS].entries,
+        .silent_nameserver_count = tables[SILENT_NAMESERVERS].count,
     };
     memcpy(&cache->flags, tables[FLAGS].entries, sizeof cache->flags);
     if (!entries_valid(cache))

@@ -39,6 +39,8 @@ struct cache {
     size_t aaaa_exclude_count;
     const char *ignored_domains; /* Strings, one after another. */
     size_t ignored_domains_size;
+    const struct in_addr *silent_nameservers; /* The CLAT refuses DNS for these. */
+    size_t silent_nameserver_count;
 };
 
 /* Checks an image and points the view into it. Prefixes that have expired are moved out of view. */

@@ -78,7 +78,7 @@ test-dist: dist
 	@tests/packages.sh install $(DEB_PACKAGES) lintian
 	tests/dist.sh $(B)/pref64-$(VERSION).tar.xz
 
-RELEASES = 1c038b9 b10e616
+RELEASES = 1c038b9 b10e616 c27d163
 test-upgrade: lab quiet-deb $(RELEASES:%=$(B)/released/%/deb.log)
 	$(LAB) $(PYTEST) tests/lab/upgrade.py
 $(B)/released/%/deb.log:

@@ -16,9 +16,22 @@
 /* systemd-networkd deletes the rules and routes of others, unless they claim to be the kernel's. */
 #define OWN_PROTOCOL RTPROT_KERNEL
 
+/*
+ * The device has its address twice. glibc sorts a destination last if its source is deprecated,
+ * before it looks at labels or precedences (RFC 6724 section 6, rule 3), so the plain entry is, and
+ * a real AAAA record stays first. But libtorrent uses no deprecated address, so there is also a
+ * preferred entry with the gateway as its peer, which glibc takes for an entry of that peer.
+ */
+enum entry {
+    ENTRY_PLAIN,
+    ENTRY_WITH_PEER,
+    ENTRY_COUNT,
+};
+
 struct addresses {
     uint32_t device;
-    bool own[CLAT_ADDRESSES], others[CLAT_ADDRESSES];
+    bool own[CLAT_ADDRESSES][ENTRY_COUNT], others[CLAT_ADDRESSES];
+    bool plain_is_preferred; /* As an earlier release has left it. */
 };
 
 static struct in_addr clat_address(uint32_t number)
@@ -35,11 +48,18 @@ static int take_address(const struct nlmsghdr *message, void *context)
 {
     struct addresses *addresses = context;
     const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
-    const uint32_t number = clat_number(
-        (struct in_addr){attribute_number(attributes_of(message, sizeof *header).at[IFA_LOCAL])});
-    if (number < CLAT_ADDRESSES)
-        (header->ifa_index == addresses->device ? addresses->own : addresses->others)[number] =
-            true;
+    const struct attributes attributes = attributes_of(message, sizeof *header);
+    const struct in_addr local = {attribute_number(attributes.at[IFA_LOCAL])};
+    const bool is_plain = attribute_number(attributes.at[IFA_ADDRESS]) != htonl(CLAT_GATEWAY);
+    const uint32_t number = clat_number(local);
+    if (number >= CLAT_ADDRESSES)
+        return MNL_CB_OK;
+    if (header->ifa_index != addresses->device) {
+        addresses->others[number] = true;
+        return MNL_CB_OK;
+    }
+    addresses->own[number][is_plain ? ENTRY_PLAIN : ENTRY_WITH_PEER] = true;
+    addresses->plain_is_preferred |= is_plain && !(header->ifa_flags & IFA_F_DEPRECATED);
     return MNL_CB_OK;
 }
 
@@ -59,26 +79,38 @@ bool ipv4_choose_address(uint32_t device, struct in_addr *address, struct obstac
     const struct addresses addresses = list_addresses(device);
     address->s_addr = INADDR_ANY;
     for (size_t i = 0; i < COUNT(order); i++)
-        if (!addresses.others[order[i]] && (addresses.own[order[i]] || !address->s_addr))
+        if (!addresses.others[order[i]] &&
+            (addresses.own[order[i]][ENTRY_PLAIN] || !address->s_addr))
             *address = clat_address(order[i]);
     return address->s_addr != INADDR_ANY ||
            obstruct(obstacle, CLAT_FAILED, USE_THE_SHIM, "all of 192.0.0.0/29 is in use");
+}
+
+static int change_entry(uint32_t device, struct in_addr address, enum entry entry, bool wanted)
+{
+    const struct ifa_cacheinfo lifetimes = {.ifa_prefered = entry == ENTRY_PLAIN ? 0 : UINT32_MAX,
+                                            .ifa_valid = UINT32_MAX};
+    struct request_buffer buffer;
+    struct nlmsghdr *request = REQUEST(
+        &buffer, wanted ? RTM_NEWADDR : RTM_DELADDR, wanted ? NLM_F_CREATE | NLM_F_REPLACE : 0,
+        (struct ifaddrmsg){.ifa_family = AF_INET, .ifa_prefixlen = 32, .ifa_index = device});
+    mnl_attr_put_u32(request, IFA_LOCAL, address.s_addr);
+    mnl_attr_put_u32(request, IFA_ADDRESS,
+                     entry == ENTRY_PLAIN ? address.s_addr : htonl(CLAT_GATEWAY));
+    mnl_attr_put_u32(request, IFA_FLAGS, entry == ENTRY_PLAIN ? 0 : IFA_F_NOPREFIXROUTE);
+    mnl_attr_put(request, IFA_CACHEINFO, sizeof lifetimes, &lifetimes);
+    return talk(request, NULL, NULL);
 }
 
 int ipv4_set_address(uint32_t device, struct in_addr address)
 {
     const struct addresses addresses = list_addresses(device);
     int error = 0;
-    for (uint32_t number = 0; number < CLAT_ADDRESSES && !error; number++) {
+    for (uint32_t number = 0; number < CLAT_ADDRESSES; number++) {
         const bool wanted = number == clat_number(address);
-        if (wanted == addresses.own[number])
-            continue;
-        struct request_buffer buffer;
-        struct nlmsghdr *request = REQUEST(
-            &buffer, wanted ? RTM_NEWADDR : RTM_DELADDR, wanted ? NLM_F_CREATE : 0,
-            (struct ifaddrmsg){.ifa_family = AF_INET, .ifa_prefixlen = 32, .ifa_index = device});
-        mnl_attr_put_u32(request, IFA_LOCAL, clat_address(number).s_addr);
-        error = talk(request, NULL, NULL);
+        for (enum entry entry = 0; entry < ENTRY_COUNT && !error; entry++)
+            if (wanted != addresses.own[number][entry] || (wanted && addresses.plain_is_preferred))
+                error = change_entry(device, clat_address(number), entry, wanted);
     }
     return error;
 }

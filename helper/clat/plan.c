@@ -93,6 +93,8 @@ static bool list_ranges(struct planner *planner)
         add_range(planner, cache->excludes[i]);
     for (size_t i = 0; i < cache->map_count; i++)
         add_range(planner, cache->maps[i].range);
+    for (size_t i = 0; i < cache->silent_nameserver_count; i++)
+        add_range(planner, (struct range4){cache->silent_nameservers[i], 32});
     if (!succeeded(planner->obstacle, "list IPv6's routes", ipv6_each_route(take_route, planner)))
         return false;
     qsort(planner->plan->ranges.at, planner->plan->ranges.count, sizeof(struct planned_range),
@@ -209,6 +211,9 @@ static void take_way(struct planner *planner, const struct prefix *prefix, const
                                   .prefix_length = prefix->length,
                                   .uplink = way->links.at[0],
                                   .mtu = mtu};
+    for (size_t i = 0; i < planner->cache->silent_nameserver_count; i++)
+        range->to.refuses_dns |=
+            planner->cache->silent_nameservers[i].s_addr == range->sample.s_addr;
 }
 
 /* Like the socket layer, it takes the first prefix that has a route. */

@@ -21,11 +21,6 @@
 
 static struct plan plan;
 
-bool clat_is_chosen(void)
-{
-    return access(CLAT_CHOSEN_PATH, F_OK) == 0;
-}
-
 static bool is_wanted(const struct cache *cache, struct obstacle *obstacle)
 {
     if (!hosts_line_names("pref64"))

@@ -5,11 +5,7 @@
 #pragma once
 
 #include "helper/clat/record.h"
-
-/* While this file exists, the host's mode is clat. */
-#define CLAT_CHOSEN_PATH STATE_FOLDER "/clat"
-
-bool clat_is_chosen(void);
+#include "helper/net/clat.h"
 
 /* Both say what has changed, and are false if the kernel refused something. */
 bool clat_sync(void);

@@ -254,6 +254,10 @@ static void print_text(const struct overview *overview)
         field("Left out", text_format("%s, in a DNS64's answers too, until it works",
                                       show_prefix(&cache->aaaa_excludes[i]).s)
                               .s);
+    for (size_t i = 0; i < cache->silent_nameserver_count; i++)
+        field("Nameserver", text_format("%s is passed over until it answers through the NAT64",
+                                        show_ipv4(cache->silent_nameservers[i]).s)
+                                .s);
     struct clat clat;
     if (clat_find(cache, &clat))
         field("CLAT", on ? clat_describe(cache, &clat).s

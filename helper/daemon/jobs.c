@@ -27,7 +27,9 @@ static bool takes_turns(const struct task *task)
 
 static uint32_t lock_part(const struct task *task)
 {
-    return task->kind == TASK_CHECKS ? LOCK_CHECKS : LOCK_DISCOVERY + task->key;
+    if (task->kind == TASK_DISCOVERY)
+        return LOCK_DISCOVERY + task->key;
+    return task->kind == TASK_CHECKS ? LOCK_CHECKS : LOCK_NAMESERVERS;
 }
 
 static void perform(const struct job *job, const struct world *world, int echo_fd)
@@ -39,6 +41,8 @@ static void perform(const struct job *job, const struct world *world, int echo_f
     } else if (job->task.kind == TASK_CHECKS) {
         due_checks(world, &result->checks);
         check_perform(world, echo_fd, &result->checks);
+    } else if (job->task.kind == TASK_NAMESERVERS) {
+        check_nameservers(world, &result->nameservers);
     } else if (job->stage == JOB_VALIDATING) {
         validate_finding(&world->config, &result->finding);
     } else {
@@ -145,6 +149,8 @@ void jobs_learn(const struct jobs *jobs, struct world *world)
             learn_managers(&world->state, &job->result->resolvers);
         else if (job->task.kind == TASK_CHECKS)
             learn_checks(world, &job->result->checks);
+        else if (job->task.kind == TASK_NAMESERVERS)
+            learn_nameservers(world, &job->result->nameservers);
         else
             learn_from_dns(job, world);
     }

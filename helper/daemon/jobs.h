@@ -21,6 +21,7 @@ struct job {
         struct resolvers resolvers;
         struct finding finding;
         struct checks checks;
+        struct nameservers nameservers;
     } * result;
 };
 

@@ -4,7 +4,9 @@
 #include "common/rule.h"
 #include "helper/net/echo.h"
 #include "helper/net/operator.h"
+#include "helper/net/query.h"
 #include "helper/policy/checks.h"
+#include "helper/policy/nameservers.h"
 #include "helper/policy/resolvers.h"
 
 #include <errno.h>
@@ -180,4 +182,17 @@ void check_perform(const struct world *world, int echo_fd, struct checks *checks
         connect_all((uint16_t)world->config.check_port, checks);
     else if (echo_fd >= 0)
         ping_all(echo_fd, checks);
+}
+
+/* Any reply will do, since glibc does not wait after a refusal. The name gives nothing away. */
+void check_nameservers(const struct world *world, struct nameservers *results)
+{
+    *results = world->state.nameservers;
+    FOR_EACH (nameserver, *results) {
+        struct server server = {.port = NS_DEFAULTPORT};
+        struct reply reply = {.kind = REPLY_NONE, .error = REPLY_SILENCE};
+        if (nameserver_translate(world, nameserver->address, &server.address))
+            query_ask(&server, WELL_KNOWN_NAME, ns_t_a, 0, &reply);
+        nameserver->answers = reply.kind != REPLY_NONE || reply.error != REPLY_SILENCE;
+    }
 }

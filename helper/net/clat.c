@@ -4,6 +4,7 @@
 #include "helper/net/netlink.h"
 
 #include <string.h>
+#include <unistd.h>
 
 bool clat_find(const struct cache *cache, struct clat *clat)
 {
@@ -15,6 +16,11 @@ bool clat_find(const struct cache *cache, struct clat *clat)
     if_indextoname(netlink_path(&mapped).ifindex, clat->interface);
     clat->bypassed = cache_active(cache) && !rule_native(cache, anywhere, route_probe);
     return true;
+}
+
+bool clat_is_chosen(void)
+{
+    return access(CLAT_CHOSEN_PATH, F_OK) == 0;
 }
 
 bool clat_owns_device(const char *name)

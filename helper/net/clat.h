@@ -10,6 +10,10 @@
 #define CLAT_DEVICE "pref64"
 #define CLAT_PEER "pref64-peer"
 
+/* While this file exists, the host's mode is clat. */
+#define CLAT_CHOSEN_PATH STATE_FOLDER "/clat"
+
+bool clat_is_chosen(void);
 bool clat_owns_device(const char *name);
 
 /* Whether IPv4 has a default route that counts, and that is not our own CLAT's. */

@@ -22,6 +22,7 @@
 #define REVALIDATE SECONDS(30)
 #define RECHECK SECONDS(3600)
 #define FIRST_CHECK_RETRY SECONDS(15)
+#define NAMESERVER_RECHECK SECONDS(45) /* So that each tick of the timer makes one. */
 #define MANAGERS_INTERVAL SECONDS(1)
 
 /* RFC 4861 section 6.3.7 */
@@ -80,6 +81,11 @@ void due_after_check(struct check *check, bool has_check_server, uint64_t now)
     check->failures = settled ? 0 : check->failures + 1;
 }
 
+void due_after_nameserver(struct nameserver *nameserver, uint64_t now)
+{
+    nameserver->due = now + NAMESERVER_RECHECK;
+}
+
 void due_after_dead_prefix(struct discovery *discovery)
 {
     discovery->due = MIN(discovery->due, discovery->finished + DEAD_PREFIX_TTL);
@@ -120,6 +126,8 @@ void due_at_start(const struct run *run, struct world *world)
         discovery->due = world->now;
     FOR_EACH (check, world->state.checks)
         check->due = world->now;
+    FOR_EACH (nameserver, world->state.nameservers)
+        nameserver->due = world->now;
     rank_forget_failures(world);
 }
 
@@ -254,6 +262,14 @@ static uint64_t checks_time(const struct run *run, const struct world *world)
     return next;
 }
 
+static uint64_t nameservers_time(const struct run *run, const struct world *world)
+{
+    uint64_t next = NEVER;
+    FOR_EACH (nameserver, world->state.nameservers)
+        next = MIN(next, nameserver->due);
+    return is_under_way(run, TASK_NAMESERVERS, 0) ? NEVER : next;
+}
+
 void due_checks(const struct world *world, struct checks *checks)
 {
     bool any_repeated = false;
@@ -289,6 +305,8 @@ const struct task *due_take_task(struct run *run, const struct world *world)
         if (discovery_time(run, world, discovery) <= world->now)
             return begin(run, (struct task){TASK_DISCOVERY, discovery_key(discovery),
                                             discovery->link, discovery->fingerprint, world->now});
+    if (nameservers_time(run, world) <= world->now)
+        return begin(run, (struct task){.kind = TASK_NAMESERVERS});
     return checks_time(run, world) <= world->now ? begin(run, (struct task){.kind = TASK_CHECKS})
                                                  : NULL;
 }
@@ -337,6 +355,7 @@ uint64_t due_next(const struct run *run, const struct world *world)
     uint64_t next = run->has_news ? 0 : MIN(run->config_due, managers_time(run));
     next = MIN(next, MIN(run->network_due, run->reminder_due ? run->reminder_due : NEVER));
     next = MIN(next, MIN(checks_time(run, world), lead_time(run, world)));
+    next = MIN(next, nameservers_time(run, world));
     if (answer_deadline(run, world) > world->now)
         next = MIN(next, answer_deadline(run, world));
     FOR_EACH (record, world->state.links)

@@ -19,6 +19,7 @@ uint64_t due_expiry(uint32_t ttl, uint64_t now);
 void due_after_discovery(struct discovery *discovery, uint32_t ttl, uint64_t now);
 void due_after_validation(struct discovery *discovery, enum validation validation);
 void due_after_check(struct check *check, bool has_check_server, uint64_t now);
+void due_after_nameserver(struct nameserver *nameserver, uint64_t now);
 /* The server may have another prefix by now, whatever its TTL said. */
 void due_after_dead_prefix(struct discovery *discovery);
 /* A host without IPv4 depends on the answer, and nothing tells when a captive portal lets it in. */
@@ -41,6 +42,7 @@ struct task {
         TASK_MANAGERS, /* Asks the network managers for the links' resolvers. */
         TASK_DISCOVERY,
         TASK_CHECKS,
+        TASK_NAMESERVERS, /* Asks the IPv4 nameservers through the NAT64. */
     } kind;
     /* Those of its discovery; else 0. */
     uint32_t key, link;
@@ -49,7 +51,7 @@ struct task {
     uint64_t started;
 };
 
-#define MAX_TASKS (MAX_DISCOVERIES + 2)
+#define MAX_TASKS (MAX_DISCOVERIES + 3)
 
 /* One run of `refresh` or `watch`. */
 struct run {

@@ -228,3 +228,15 @@ void learn_checks(struct world *world, const struct checks *results)
         due_after_check(check, world->config.check_server[0] != '\0', world->now);
     }
 }
+
+void learn_nameservers(struct world *world, const struct nameservers *results)
+{
+    FOR_EACH (done, *results) {
+        FOR_EACH (nameserver, world->state.nameservers) {
+            if (nameserver->fingerprint != done->fingerprint)
+                continue;
+            nameserver->answers = done->answers;
+            due_after_nameserver(nameserver, world->now);
+        }
+    }
+}

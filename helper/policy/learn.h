@@ -32,3 +32,5 @@ void learn_validations(struct state *state, struct discovery *discovery,
 
 /* Takes each one's reach, server, round trip and obstacle. */
 void learn_checks(struct world *world, const struct checks *results);
+/* Takes whether each one answers. */
+void learn_nameservers(struct world *world, const struct nameservers *results);

@@ -154,6 +154,18 @@ struct checks {
     LIST_FIELDS(struct check, MAX_PREFIXES);
 };
 
+/* An IPv4 nameserver of /etc/resolv.conf that only the CLAT leads to. */
+struct nameserver {
+    uint64_t due;
+    uint64_t fingerprint; /* Of all that the result depends on. */
+    struct in_addr address;
+    uint32_t answers; /* Whether it did when it was last asked through the NAT64. */
+};
+
+struct nameservers {
+    LIST_FIELDS(struct nameserver, MAX_SERVERS);
+};
+
 struct state {
     bool has_settings;
     struct bytes settings; /* The text of the last good configuration. */
@@ -162,6 +174,7 @@ struct state {
     LIST(struct link_record, MAX_LINKS) links;
     struct resolvers resolvers;
     struct checks checks;
+    struct nameservers nameservers;
     LIST(uint64_t, 1) slept; /* How long the host had been suspended in all, when last seen. */
 };
 

@@ -12,7 +12,8 @@
 #define STORED_OFFER_SIZE offsetof(struct offer, standing)
 
 /* The type of each other list's table. */
-#define LISTS(X) X(5, links) X(8, slept) X(9, discoveries) X(10, resolvers) X(11, checks)
+#define LISTS(X)                                                                                   \
+    X(5, links) X(8, slept) X(9, discoveries) X(10, resolvers) X(11, checks) X(13, nameservers)
 
 /* These are only read. Each entry is the start of one in the list, whose other fields are 0. */
 #define OLDER_LISTS(X) X(3, 72, discoveries) X(6, 32, resolvers) X(7, 56, checks)
@@ -28,7 +29,7 @@ struct choice {
 _Static_assert(STORED_OFFER_SIZE == 48 && sizeof(struct standing) == 24 &&
                    sizeof(struct discovery) == 88 && sizeof(struct choice) == 72 &&
                    sizeof(struct link_record) == 32 && sizeof(struct resolver) == 40 &&
-                   sizeof(struct check) == 88,
+                   sizeof(struct check) == 88 && sizeof(struct nameserver) == 24,
                "released layouts never change");
 
 #define TABLE_OF(type, list) {type, sizeof state->list.at[0], state->list.at, state->list.count},

@@ -5,6 +5,7 @@
 static struct {
     LIST(struct cache_prefix, MAX_PREFIXES) prefixes;
     LIST(struct prefix, MAX_AAAA_EXCLUDES) aaaa_excludes;
+    LIST(struct in_addr, MAX_SERVERS) silent_nameservers;
 } tables;
 
 /* It may work on one interface and fail on another. */
@@ -51,6 +52,12 @@ struct cache world_as_cache(const struct world *world)
            cache.aaaa_exclude_count * sizeof(struct prefix));
     if (any_works)
         leave_out_failed(&world->state);
+    tables.silent_nameservers.count = 0;
+    FOR_EACH (nameserver, world->state.nameservers)
+        if (!nameserver->answers)
+            tables.silent_nameservers.at[tables.silent_nameservers.count++] = nameserver->address;
+    cache.silent_nameservers = tables.silent_nameservers.at;
+    cache.silent_nameserver_count = tables.silent_nameservers.count;
     cache.prefixes = tables.prefixes.at;
     cache.prefix_count = tables.prefixes.count;
     cache.aaaa_excludes = tables.aaaa_excludes.at;

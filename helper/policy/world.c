@@ -2,6 +2,7 @@
 
 #include "helper/policy/checks.h"
 #include "helper/policy/expire.h"
+#include "helper/policy/nameservers.h"
 #include "helper/policy/rank.h"
 #include "helper/policy/resolvers.h"
 
@@ -15,4 +16,5 @@ void world_decide(struct world *world)
 {
     rank(world);
     checks_assign(world);
+    nameservers_assign(world);
 }

@@ -10,6 +10,7 @@ enum lock_part {
     LOCK_TRANSACTION,
     LOCK_WATCH,
     LOCK_CHECKS,
+    LOCK_NAMESERVERS,
     LOCK_DISCOVERY = 16, /* Plus the discovery's key. */
 };
 

@@ -11,7 +11,8 @@
 
 _Static_assert(MAX_PREFIXES * sizeof(struct cache_prefix) +
                        MAX_RANGES * (sizeof(struct mapping) + sizeof(struct range4)) +
-                       MAX_AAAA_EXCLUDES * sizeof(struct prefix) + sizeof(struct domains) + 256 <=
+                       MAX_AAAA_EXCLUDES * sizeof(struct prefix) +
+                       MAX_SERVERS * sizeof(struct in_addr) + sizeof(struct domains) + 256 <=
                    CACHE_MAX_SIZE,
                "every configuration must fit in a cache that released libraries accept");
 

@@ -71,6 +71,7 @@ bool store_gather(struct world *world)
     world->network.has_system_bus = managers_reachable();
     netlink_read_routes(world);
     world->watched = lock_is_watched();
+    world->has_clat = clat_is_chosen();
     world->slept = time_asleep();
     world->now = clock_now();
     return true;

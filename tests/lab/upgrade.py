@@ -5,7 +5,7 @@ import socket
 import libc
 import pytest
 from host import BUILD, Program, wait_for
-from network import DNS64, PAGE, PREFIX, WEB, WEB6, Network, S, V
+from network import DNS64, PAGE, PLAIN, PREFIX, WEB, WEB6, Network, S, V
 from install.test_packages import PACKAGES, dpkg, files
 
 OTHER, OTHER_WEB6 = "2001:db8:65::/96", "2001:db8:65::c000:201"
@@ -26,6 +26,10 @@ def first_address(name):
     return libc.addresses(name)[0]
 
 
+def all_addresses(name):
+    return libc.addresses(name)
+
+
 def runs_replaced(library):
     return any(library in line and "deleted" in line for line in open("/proc/self/maps"))
 
@@ -41,6 +45,8 @@ def test_programs_and_the_helper_run_across_the_upgrade(release):
         net.start_far_end(net.server, V)
         before = files(client)
         dpkg(client, f"-i {BUILD}/released/{release}/build/*.deb")
+        if release == "c27d163":  # The first whose packages may pick another mode.
+            client.pref64("enable", "--sockets=shim")
         old_version, installed = client.pref64("--version").stdout, files(client)
         client.configure(f"server = {DNS64}")
         watch = client.watch()
@@ -71,6 +77,15 @@ def test_programs_and_the_helper_run_across_the_upgrade(release):
         for program in (old, mixed):
             wait_for(lambda: program(first_address, WEB) == OTHER_WEB6)
             wait_for(lambda: program(first_address, "www.test") == OTHER_WEB6)
+
+        # The resolver's DNS64 goes on naming a prefix that has failed.
+        client.resolver(DNS64)
+        net.router.ip(f"route replace blackhole {PREFIX}")
+        client.switch_on(f"prefix = {PREFIX} {OTHER}", f"check-server = {WEB}")
+        for program in (old, mixed):
+            wait_for(lambda: program(all_addresses, "www.test") == [OTHER_WEB6, WEB])
+        net.router.ip(f"route replace {PREFIX} dev nat0")
+        client.resolver(PLAIN)
 
         assert "--sockets=clat" in client.pref64("enable").stdout
         assert client.run("busybox", "wget", "-qO-", "www.test").stdout == PAGE
