@@ -63,8 +63,9 @@ static bool store_offer(struct state *state, const struct offer *offer)
         return false;
     if (!slot) {
         size_t place = 0;
-        while (place < offers->count && !prefix_equal(&offers->at[place++].prefix, &offer->prefix))
-            continue;
+        while (place < offers->count && !prefix_equal(&offers->at[place].prefix, &offer->prefix))
+            place++;
+        place += place < offers->count;
         slot = &offers->at[place];
         memmove(slot + 1, slot, (offers->count++ - place) * sizeof *slot);
     }

@@ -145,7 +145,8 @@ static uint64_t fingerprint(const struct world *world, uint32_t ifindex)
     struct {
         char name[DOMAIN_SIZE];
         uint64_t links, trust, modes, default_route;
-    } facts = {.default_route = world->network.default_route};
+    } facts = {0};
+    facts.default_route = world->network.default_route;
     facts.modes = (uint64_t)config->validate << 32 | config->edns0_option;
     strlcpy(facts.name, config->discovery_name, sizeof facts.name);
     facts.trust = config_trust_fingerprint(config);
