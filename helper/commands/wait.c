@@ -43,7 +43,13 @@ static struct text why_none(const struct world *world, const struct overview *ov
 /* For when a prefix is in use. NULL if programs can rely on it. */
 static const char *what_is_lacking(const struct world *world, const struct overview *overview)
 {
-    if (due_check_may_pass(world))
+    const struct config *config = &overview->config;
+    const struct offer *first = overview->in_use.at;
+    const bool is_needed = world->network.links.count > 0 &&
+                           (!world->network.has_ipv4 || (config->flags & CACHE_ALWAYS));
+    /* Its source is not known in the moment before the state is written. */
+    if (is_needed && config->check_server[0] != '\0' &&
+        (first->source == SOURCE_COUNT || first->standing.status < OFFER_UNCHECKED))
         return "the check-server has not answered through it";
     return report_is_behind(&overview->snapshot.cache) ? "the CLAT has not been set up for it"
                                                        : NULL;

@@ -201,6 +201,7 @@ static bool set_up(struct loop *loop)
     loop->jobs.echo_fd = echo_open();
     loop->run.has_router_socket = loop->jobs.router_fd >= 0;
     loop->run.has_echo_socket = loop->jobs.echo_fd >= 0;
+    loop->world->cannot_ping = !loop->run.has_echo_socket;
     if (!store_open())
         return false;
     if (loop->run.mode.watch && !lock_take(LOCK_WATCH, false)) {

@@ -24,9 +24,12 @@ static bool can_be_checked(const struct config *config, const struct offer *offe
 
 const struct offer *offer_of_check(const struct world *world, const struct check *check)
 {
-    FOR_EACH (offer, world->state.offers)
-        if (can_be_checked(&world->config, offer) && check_is_for(check, offer))
+    FOR_EACH (offer, world->state.offers) {
+        const bool has_failed =
+            offer->standing.status == OFFER_LEFT_OUT && check->reach == REACH_FAILS;
+        if ((has_failed || can_be_checked(&world->config, offer)) && check_is_for(check, offer))
             return offer;
+    }
     return NULL;
 }
 
@@ -37,7 +40,7 @@ static uint64_t fingerprint(const struct world *world, const struct check *check
            (link ? link->fingerprint : 0);
 }
 
-/* In a full list, it takes the place of the oldest whose prefix is not in use. */
+/* In a full list, it takes the place of the oldest that is for no offer. */
 static struct check *add_check(struct world *world)
 {
     struct checks *checks = &world->state.checks;
@@ -49,7 +52,7 @@ static struct check *add_check(struct world *world)
 void checks_assign(struct world *world)
 {
     struct state *state = &world->state;
-    REMOVE_IF(check, state->checks, !offer_of_check(world, check) && check->reach != REACH_FAILS);
+    REMOVE_IF(check, state->checks, !offer_of_check(world, check) && !check_has_failed(check));
     FOR_EACH (offer, state->offers) {
         if (!can_be_checked(&world->config, offer) || state_check(state, offer))
             continue;

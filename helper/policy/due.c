@@ -408,11 +408,3 @@ bool due_prefix_may_come(const struct world *world, uint64_t began)
             return true;
     return false;
 }
-
-bool due_check_may_pass(const struct world *world)
-{
-    const struct offer *best = state_best_offer(&world->state);
-    const bool is_needed = !world->network.has_ipv4 || (world->config.flags & CACHE_ALWAYS);
-    return world->config.check_server[0] != '\0' && world->network.links.count > 0 && is_needed &&
-           best && best->standing.status < OFFER_UNCHECKED;
-}

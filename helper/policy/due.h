@@ -95,5 +95,3 @@ bool due_is_finished(const struct run *run, const struct world *world);
 
 /* For one who has waited since began: whether a helper has yet to hear what may bring a prefix. */
 bool due_prefix_may_come(const struct world *world, uint64_t began);
-/* For the same: whether the host needs a prefix, and the check-server has yet to answer by one. */
-bool due_check_may_pass(const struct world *world);

@@ -33,7 +33,7 @@ bool learn_settings(struct world *world, const struct bytes *text, struct fault 
             offer->validation = VALIDATION_NOT_TRIED;
     /* Such a failure may have been the old check-server's own. */
     if (checked != config_check_fingerprint(config) || !config->enabled)
-        REMOVE_IF(check, state->checks, check->reach == REACH_FAILS);
+        REMOVE_IF(check, state->checks, check_has_failed(check));
     /* A new list is taken in its own order. */
     if (fixed != config_prefixes_fingerprint(config))
         REMOVE_IF(offer, state->offers, offer->source == SOURCE_STATIC);

@@ -66,7 +66,8 @@ static enum offer_status own_status(const struct world *world, const struct offe
         return OFFER_WRONG_INTERFACE;
     if (check && check->reach != REACH_UNKNOWN)
         return check->reach == REACH_WORKS ? OFFER_WORKING : OFFER_FAILING;
-    const bool is_new = !check || check->finished == 0;
+    const bool is_new =
+        (!check || check->finished == 0) && (config->check_port != 0 || !world->cannot_ping);
     return is_new && config->check_server[0] != '\0' ? OFFER_AWAITS_CHECK : OFFER_UNCHECKED;
 }
 
@@ -173,8 +174,9 @@ static bool is_from_earlier_server(const struct world *world, const struct offer
 
 void rank_forget_failures(struct world *world)
 {
+    FOR_EACH (check, world->state.checks)
+        if (offer_of_check(world, check))
+            check->recovered = 0;
     REMOVE_IF(offer, world->state.offers, offer->source == SOURCE_STATIC);
     sort(world, is_from_earlier_server);
-    FOR_EACH (check, world->state.checks)
-        check->recovered = 0;
 }

@@ -171,7 +171,11 @@ void resolvers_follow(struct world *world)
             continue;
         discovery->fingerprint = print;
         due_restart(discovery, world->now);
-        REMOVE_IF(offer, state->offers, discovery->standby && offer_is_from(offer, discovery));
+        /* A server on standby will not confirm its prefixes. One that has not been replaced stays.
+         */
+        REMOVE_IF(offer, state->offers,
+                  discovery->standby && offer_is_from(offer, discovery) &&
+                      offer != state->offers.at);
     }
 }
 

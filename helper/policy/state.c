@@ -58,6 +58,11 @@ bool check_is_for(const struct check *check, const struct offer *offer)
            prefix_equal(&check->prefix, &offer->prefix);
 }
 
+bool check_has_failed(const struct check *check)
+{
+    return check->reach == REACH_FAILS || check->recovered != 0;
+}
+
 struct check *state_check(const struct state *state, const struct offer *offer)
 {
     FOR_EACH (check, state->checks)

@@ -184,6 +184,8 @@ struct discovery *state_discovery(const struct state *state, uint32_t key);
 struct link_record *state_link(struct state *state, uint32_t ifindex);
 struct check *state_check(const struct state *state, const struct offer *offer);
 bool check_is_for(const struct check *check, const struct offer *offer);
+/* Now or before. */
+bool check_has_failed(const struct check *check);
 bool outcome_is_failure(enum outcome outcome);
 bool offer_is_from(const struct offer *offer, const struct discovery *discovery);
 /*

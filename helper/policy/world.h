@@ -10,6 +10,7 @@ struct world {
     uint64_t now;
     uint64_t slept;       /* How long the host has been suspended since it booted. */
     bool watched;         /* Whether `pref64 watch` runs, in this process or another. */
+    bool cannot_ping;     /* This helper would make the checks, but has no socket for it. */
     bool has_clat;        /* Whether the host's mode is clat. */
     struct config config; /* The last good one; with none, pref64 is off. */
     struct state state;

@@ -42,8 +42,9 @@ static bool has_descriptor(pthread_t thread)
     size_t size;
     if (thread == atomic_load(&initial_thread))
         return thread != 0;
-    SYS(get_robust_list, 0, &list, &size);
-    return list != 0 && list - thread < SMALLEST_PAGE;
+    /* Under qemu-user it fails, and libc has then shown that errno can be written. */
+    return SYS(get_robust_list, 0, &list, &size) != 0 ||
+           (list != 0 && list - thread < SMALLEST_PAGE);
 }
 
 bool caller_has_storage(void)

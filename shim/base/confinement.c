@@ -25,6 +25,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#define SMALLEST_STACK ((uintptr_t)16384) /* That a thread can have. */
+
 /*
  * glibc would load the module at the first lookup. Under a filter that may be fatal, and in another
  * root it would load whatever file has the module's name there.
@@ -56,9 +58,14 @@ static void prepare_libraries(int how, struct suspended caller)
     }
 }
 
+/* A filter may forbid any system call, so a child that adds another is known by its stack. */
+static _Atomic uintptr_t childs_frame;
+
 static void prepare_for(enum confinement how)
 {
-    bool is_childs = false;
+    const uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    bool is_childs = atomic_load(&process_child_filter) &&
+                     frame - atomic_load(&childs_frame) + SMALLEST_STACK < 2 * SMALLEST_STACK;
     if (!process_is_filtered() && process_is_supported()) {
         root_note();
         if (caller_is_libc_thread())
@@ -66,10 +73,12 @@ static void prepare_for(enum confinement how)
         else if (how == CONFINE_CALLS)
             is_childs = caller_clear_on_leaving(&process_child_filter);
     }
-    if (is_childs)
+    if (is_childs) {
+        atomic_store(&childs_frame, frame);
         atomic_store(&process_child_filter, true);
-    else if (how == CONFINE_CALLS)
+    } else if (how == CONFINE_CALLS) {
         process_note_filter();
+    }
 }
 
 bool __pref64_is_filtered(void)

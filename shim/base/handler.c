@@ -1,45 +1,49 @@
 /*
  * The kernel keeps no record of a running handler, but leaves two traces: it blocks the signal, and
- * has the handler return to a trampoline. The first alone is also the state of every program that
- * waits in ppoll(), and the second may be left from earlier, so both must be found.
+ * saves the registers on the stack, behind a magic number. The first alone is also the state of
+ * every program that waits in ppoll(), and the second may be left from an earlier signal, so both
+ * must be found.
  */
 #include "shim/base/handler.h"
 
 #include "common/libc.h"
 #include "common/sys.h"
 
-#include <sys/auxv.h>
+#if defined(__x86_64__) || defined(__i386__)
+#define FRAME_MAGIC 0x46505853U /* FP_XSTATE_MAGIC1 */
+#elif defined(__aarch64__)
+#define FRAME_MAGIC 0x46508001U /* FPSIMD_MAGIC */
+#elif defined(__arm__)
+#define FRAME_MAGIC 0x56465001U /* VFP_MAGIC */
+#endif
 
 /* More than a handler and its callees are likely to have put on the stack. */
 #define SEARCHED_STACK (16 * SMALLEST_PAGE)
-#define VDSO_SIZE (4 * SMALLEST_PAGE)
 
-static __attribute__((no_sanitize("address"))) bool stack_points_into(const void *frame,
-                                                                      uintptr_t start, size_t size)
+/* Where signal frames have no magic number, the blocked signal must do. */
+static __attribute__((no_sanitize("address"))) bool has_signal_frame(const uint32_t *stack)
 {
-    for (const uintptr_t *word = frame; (uintptr_t)word - (uintptr_t)frame < SEARCHED_STACK;
-         word++) {
+#ifdef FRAME_MAGIC
+    for (const uint32_t *word = stack; word < stack + SEARCHED_STACK / sizeof *word; word++) {
         if ((uintptr_t)word % SMALLEST_PAGE == 0 && !sys_can_read(word, sizeof *word))
             break;
-        if (*word - start < size)
+        if (*word == FRAME_MAGIC)
             return true;
     }
     return false;
+#else
+    return stack != NULL;
+#endif
 }
 
 bool handler_is_running(struct suspended caller)
 {
     for (int signal = 1; signal < NSIG; signal++) {
-        struct sigaction action = {0};
-        if (LIBC(sigismember)(caller.blocked, signal) != 1 ||
-            LIBC(sigaction)(signal, NULL, &action) != 0 || action.sa_handler == SIG_DFL ||
-            action.sa_handler == SIG_IGN)
-            continue;
-        /* Where libc brings no trampoline, it is in the vDSO, past the header. */
-        const uintptr_t vdso = LIBC(getauxval)(AT_SYSINFO_EHDR);
-        if (action.sa_restorer)
-            return stack_points_into(caller.frame, (uintptr_t)action.sa_restorer, 1);
-        return vdso == 0 || stack_points_into(caller.frame, vdso + 1, VDSO_SIZE);
+        struct sigaction action;
+        if (LIBC(sigismember)(caller.blocked, signal) == 1 &&
+            LIBC(sigaction)(signal, NULL, &action) == 0 && action.sa_handler != SIG_DFL &&
+            action.sa_handler != SIG_IGN)
+            return has_signal_frame(caller.frame);
     }
     return false;
 }

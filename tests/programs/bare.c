@@ -71,7 +71,9 @@ static BARE long make_call(void)
 static BARE int as_child(void *unused)
 {
     (void)unused;
-    done = make_call() >= 0;
+    done = true;
+    for (int again = 0; again < 2; again++)
+        done &= make_call() >= 0;
     return !done;
 }
 
@@ -172,14 +174,24 @@ static void in_a_thread(void)
     check_prepared();
 }
 
+/* What sigaction() has left on the stack is then part of a live frame. */
+static __attribute__((noinline)) void below_an_unused_buffer(void)
+{
+    char buffer[4096];
+    __asm__ volatile("" : : "r"(buffer) : "memory");
+    as_child(NULL);
+    __asm__ volatile("" : : "r"(buffer) : "memory");
+}
+
 /* As a program that waits in ppoll() has them. */
-static void in_a_thread_with_signals_blocked(void)
+static void with_signals_blocked(void)
 {
     sigset_t all;
     sigfillset(&all);
-    signal(SIGTERM, _exit);
     sigprocmask(SIG_BLOCK, &all, NULL);
-    in_a_thread();
+    signal(SIGTERM, _exit);
+    below_an_unused_buffer();
+    check_prepared();
 }
 
 void *__libc_malloc(size_t size);
@@ -201,7 +213,7 @@ static void as_handler(int signal)
 
 static void in_a_signal_handler(void)
 {
-    signal(SIGUSR1, as_handler);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = as_handler}, NULL);
     allocating = true;
     raise(SIGUSR1);
     allocating = false;
@@ -218,7 +230,7 @@ int main(int argc, char **argv)
 #endif
         {"on a small stack", on_a_small_stack},
         {"in a thread", in_a_thread},
-        {"in a thread with signals blocked", in_a_thread_with_signals_blocked},
+        {"with signals blocked", with_signals_blocked},
         {"in a signal handler", in_a_signal_handler},
     };
     int failures = 0;

@@ -62,3 +62,9 @@ def test_wait_gives_up_on_the_check_at_its_time_limit(client):
     client.configure(f"prefix = {PREFIX}", f"check-server = {WEB}")
     client.watch()
     assert "check-server has not answered" in client.pref64("wait", "--timeout", "1").stdout
+
+
+def test_wait_does_not_wait_for_a_check_that_the_helper_may_not_make(client):
+    client.configure(f"prefix = {PREFIX}", f"check-server = {WEB}")
+    client.run("setpriv", "--bounding-set=-net_raw", "pref64", "refresh")
+    assert client.pref64("wait", "--timeout", "600").stdout == ""
