@@ -19,13 +19,16 @@ CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
 BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -I$(B) -Wall -Wextra
 ALL_CFLAGS = $(BASE_FLAGS) -fPIC -fvisibility=hidden -ffunction-sections -fdata-sections \
 	$(CPPFLAGS) $(CFLAGS) $(VARIANT_FLAGS)
-ALL_LDFLAGS = $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
+ALL_LDFLAGS = -fno-lto $(CFLAGS) $(VARIANT_FLAGS) -Wl,--as-needed,--gc-sections,-z,relro,-z,now $(LDFLAGS)
 # nodelete: a thread's last lookup is freed by code in the library. nostartfiles: we need none.
 # symbolic-functions: a call of our own entry point does not go through another library's wrapper.
 LIBRARY_LDFLAGS = -shared -nostartfiles \
 	-Wl,-soname,$(@F),-z,nodelete,-z,noseparate-code,-Bsymbolic-functions
-# A thread may be cancelled inside any call that the shim wraps. common/weak.h explains -fno-lto.
+# A thread may be cancelled inside any call that the shim wraps. common/weak.h explains the last
+# flag, and why GCC may optimize at link time only in one partition.
 SHIM_CFLAGS = -fno-plt -funwind-tables -fno-lto
+ONE_PARTITION := $(shell $(CC) -Werror -flto-partition=one -E -xc /dev/null >/dev/null 2>&1 && \
+	echo -flto -flto-partition=one -ffat-lto-objects)
 # The CLAT is compiled for eBPF, with the byte order and the kernel headers of $(CC)'s target.
 CLANG = clang
 BPF_ORDER := $(shell echo __BYTE_ORDER__ | $(CC) -E -P - | sed 's/1234/el/; s/4321/eb/')
@@ -55,7 +58,7 @@ $(SHIM): $(call objects,shim/base shim/resolver shim/run shim/socket) $(call obj
 $(LIBRARIES): shim/versions.sh | $(B)/unversioned/libc.so
 	shim/versions.sh "$$($(CC) $(CFLAGS) -print-file-name=$$(cat $(B)/unversioned/libc.so.name))" \
 		$(filter %.o,$^) >$(B)/obj/$(@F).versions
-	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) -Wl,--version-script=$(B)/obj/$(@F).versions -o $@ \
+	$(CC) $(LIBRARY_LDFLAGS) $(ALL_LDFLAGS) $(LINK_TIME) -Wl,--version-script=$(B)/obj/$(@F).versions -o $@ \
 		$(filter %.o,$^) -L$(B)/unversioned -Wl,--no-as-needed -lc -Wl,--as-needed -lc_nonshared
 
 # A program may bring an older glibc, and would not start if the libraries asked it for newer symbol
@@ -72,14 +75,16 @@ $(MODULE): private LIBRARY_LDFLAGS += -Wl,-z,nodefaultlib
 $(call objects,nss shim common): private ALL_CFLAGS += $(SHIM_CFLAGS)
 # Every process maps the resolver shim, and a lookup's time goes to the kernel and the network.
 $(filter-out $(call objects,common/socket),$(call objects,shim/base shim/resolver common)): \
-	private ALL_CFLAGS += -Os
-$(call objects,shim/base/strings.c): private ALL_CFLAGS += -fno-builtin
+	private ALL_CFLAGS += -Os $(ONE_PARTITION)
+LINK_TIME = -fno-lto
+$(RESOLVER): private LINK_TIME = -Os -fno-plt $(ONE_PARTITION)
+$(call objects,shim/base/strings.c): private ALL_CFLAGS += -fno-builtin -fno-lto
 # The wrappers of bare system calls run these, perhaps without the thread-local storage in which the
 # stack protector keeps its value. See shim/base/caller.h.
 BARE = common/libc.c common/process.c common/root.c common/symbols.c shim/base/caller.c \
 	shim/base/confinement.c shim/base/next.c shim/resolver_only.c shim/socket/entry/syscall.c \
 	shim/socket/state/record.c
-$(call objects,$(BARE)): private ALL_CFLAGS += -fno-stack-protector
+$(call objects,$(BARE)): private ALL_CFLAGS += -fno-stack-protector -fno-lto
 
 $(B)/pref64: $(call objects,helper common)
 	$(CC) -pie $(ALL_LDFLAGS) -o $@ $^ $(HELPER_LIBS)

@@ -3,7 +3,7 @@
  * would keep a program with an old glibc from starting. The same goes for musl, which `pref64 run`
  * may meet, and the last four lines. Use these only after
  * process_is_supported(). The assembler is told, because libc's headers rename some of them.
- * Link-time optimization would part this from the code, so the Makefile turns that off.
+ * Link-time optimization in several partitions would part this from the code.
  */
 #pragma once
 
