@@ -4,14 +4,13 @@
  */
 #pragma once
 
-#include "clat/flows.h"
+#include "clat/ports.h"
 #include "clat/transport.h"
 
 /* Leaves the packet to the next filter, and then to the IPv6 stack. */
 #define NOT_OURS TC_ACT_UNSPEC
 
 #define MOST_EXTENSIONS 4
-#define DATAGRAM_LIFETIME 2 /* In ticks. */
 /* In tc_index, on the copy of a fragment that is for the IPv4 stack. */
 #define COPY_FOR_IPV4 0x6404
 
@@ -22,7 +21,7 @@ struct packet6 {
 };
 
 /* Gives where the next other header begins, above a byte with its type, or 0 if there is none. */
-GLOBAL int skip_extensions(struct __sk_buff *skb, __u32 at, __u32 next)
+OUTLINE int skip_extensions(struct __sk_buff *skb, __u32 at, __u32 next)
 {
     for (int i = 0; i <= MOST_EXTENSIONS; i++) {
         struct ipv6_rt_hdr extension;
@@ -75,196 +74,275 @@ INLINE bool replace_header6(struct __sk_buff *skb, const struct packet6 *packet,
            STORE(skb, packet->link_size, &ip, sizeof ip);
 }
 
-INLINE int hand_over(struct __sk_buff *skb, const struct packet6 *packet,
-                     const struct clat_settings *own, bool translated)
+INLINE int hand_over(struct __sk_buff *skb, const struct packet6 *packet, bool rewritten)
 {
-    if (!translated || (packet->link_size == 0 && bpf_skb_change_head(skb, ETH_HLEN, 0) != 0)) {
-        count(CLAT_UNTRANSLATABLE);
-        return TC_ACT_SHOT;
-    }
+    if (!rewritten || (packet->link_size == 0 && bpf_skb_change_head(skb, ETH_HLEN, 0) != 0))
+        return drop(CLAT_NO_MEMORY);
     count(CLAT_RECEIVED);
-    return deliver(skb, own);
+    return deliver(skb);
 }
 
-/* The way to the IPv4 address in one of a NAT64's, or NULL if that is not translated. */
-INLINE const struct clat_destination *find_sender(const struct in6_addr *address, __be32 *v4)
+/* The path between an address of ours and one of a NAT64's, and the IPv4 address in that. */
+INLINE const struct clat_path *find_path(const struct in6_addr *local,
+                                         const struct in6_addr *remote, __be32 *v4)
 {
-    const struct clat_range6 key = {128, *address};
-    const __u32 *length = bpf_map_lookup_elem(&prefixes, &key);
-    if (!length)
+    const struct clat_range6 key = {CLAT_LOCAL_BITS + 128, *local, *remote};
+    const struct clat_path *path = bpf_map_lookup_elem(&paths, &key);
+    struct in6_addr again;
+    if (!path)
         return NULL;
-    *v4 = extract(address, *length);
-    return find_destination(0, *v4, 0);
+    *v4 = extract(remote, path->prefix_length);
+    embed(&again, path, *v4);
+    return same_address(&again, remote) ? path : NULL;
+}
+
+/* From the header of a packet that is on its way out, or in. */
+INLINE struct clat_entry *find_flow(struct clat_key *key, const struct clat_path *path,
+                                    __be32 remote, __u8 protocol, const union transport *header,
+                                    bool is_outgoing)
+{
+    make_key(key, protocol == IPPROTO_UDP ? CLAT_UDP_PEER : CLAT_OUTSIDE, path->id, remote,
+             protocol, header, is_outgoing);
+    struct clat_entry *flow = bpf_map_lookup_elem(&flows, key);
+    return flow && flow->local != 0 ? flow : NULL;
+}
+
+/* The IPv4 address of a node beyond the NAT64, or the one that stands for IPv6 routers. */
+OUTLINE __be32 sender_of_error(const struct ipv6hdr *ip)
+{
+    __be32 v4;
+    const struct clat_destination *to =
+        find_path(&ip->daddr, &ip->saddr, &v4) ? find_destination(0, v4) : NULL;
+    return to && to->expires != 0 ? v4 : bpf_htonl(CLAT_GATEWAY);
 }
 
 /* An error about a packet of a flow. It quotes no extension header but the Fragment Header. */
-GLOBAL int translate_error6(struct __sk_buff *skb, __u32 link_size)
+OUTLINE int translate_error6(struct __sk_buff *skb, const struct packet6 *packet)
 {
-    const struct clat_settings *own = get_settings();
-    struct packet6 packet;
     struct icmp_header icmp, new_icmp;
     struct header6 quoted;
     union transport header;
-    if (!own || !load_packet6(skb, link_size, &packet) || !LOAD(skb, packet.at, &icmp) ||
-        !LOAD(skb, packet.at + sizeof icmp, &quoted))
+    if (!LOAD(skb, packet->at, &icmp) || !LOAD(skb, packet->at + sizeof icmp, &quoted))
         return NOT_OURS;
     if (!is_fragment6(&quoted))
         __builtin_memset(&quoted.fragment, 0, sizeof quoted.fragment);
     const __u8 protocol = protocol6(&quoted);
     const __u32 headers = sizeof icmp + header_size6(&quoted);
-    if (packet.size < headers || !has_transport6(&quoted) ||
-        !same_address(&quoted.base.saddr, &packet.ip.base.daddr))
+    if (packet->size < headers || !has_transport6(&quoted) ||
+        !same_address(&quoted.base.saddr, &packet->ip.base.daddr))
         return NOT_OURS;
     const __u32 loaded =
-        load_transport(skb, packet.at + headers, packet.size - headers, protocol, &header);
+        load_transport(skb, packet->at + headers, packet->size - headers, protocol, &header);
     if (!loaded || (protocol == IPPROTO_ICMP && header.icmp.type != ICMP6_ECHO))
         return NOT_OURS;
 
-    struct clat_outside outside = {quoted.base.saddr, quoted.base.daddr, .protocol = protocol};
-    __u32 now;
-    flow_ports(&header, protocol, true, &outside.port, &outside.remote_port);
-    const struct clat_flow *flow = flow_from_outside(&outside, &now);
-    if (!flow || (protocol == IPPROTO_UDP && has_ipv6_socket(skb, &outside, header.destination)))
+    __be32 remote;
+    struct clat_key key;
+    const struct clat_path *path = find_path(&quoted.base.saddr, &quoted.base.daddr, &remote);
+    const struct clat_entry *flow =
+        path ? find_flow(&key, path, remote, protocol, &header, true) : NULL;
+    if (!flow || has_expired(flow, protocol, ticks_now()))
+        return NOT_OURS;
+    const __be32 local = flow->local;
+    const __be16 port = flow->port;
+    if (protocol == IPPROTO_UDP &&
+        has_ipv6_socket(skb, path, protocol, key.port, remote, header.destination))
         return NOT_OURS;
     const __u32 growth = header_size6(&quoted) - sizeof(struct iphdr);
     if (!error_to_ipv4(&new_icmp, &icmp, growth))
-        return hand_over(skb, &packet, own, false);
+        return drop(CLAT_OTHER_ICMP);
 
     const __u32 quoted_size = bpf_ntohs(quoted.base.payload_len) + CLAT_GROWTH - growth;
     struct iphdr new_quoted;
     make_header4(&new_quoted, &quoted, quoted_size);
-    new_quoted.saddr = own->address;
-    new_quoted.daddr = flow->inside.remote;
+    new_quoted.saddr = local;
+    new_quoted.daddr = remote;
     seal_header4(&new_quoted);
     const __u16 checksum = icmp.checksum;
     icmp.checksum = 0;
     const __u64 old_sum = (__u64)SUM(&icmp) + SUM(&quoted) + SUM(&header) +
-                          pseudo_sum6(IPPROTO_ICMP, &packet.ip.base, packet.size);
+                          pseudo_sum6(IPPROTO_ICMP, &packet->ip.base, packet->size);
     change_copy(&header, loaded,
-                &(struct port_change){protocol, true, flow->inside.port,
+                &(struct port_change){protocol, true, port,
                                       pseudo_sum6(protocol, &quoted.base, quoted_size),
-                                      pseudo_sum4(protocol, new_quoted.saddr, new_quoted.daddr)});
+                                      pseudo_sum4(protocol, local, remote)});
     new_icmp.checksum = replace_in_checksum(
         checksum, old_sum, (__u64)SUM(&new_icmp) + SUM(&new_quoted) + SUM(&header));
-    __be32 sender;
-    if (!find_sender(&packet.ip.base.saddr, &sender))
-        sender = bpf_htonl(CLAT_GATEWAY);
-    const __u32 quote_at = link_size + sizeof(struct iphdr) + sizeof new_icmp;
-    return hand_over(skb, &packet, own,
-                     replace_header6(skb, &packet, sender, own->address, growth) &&
-                         STORE(skb, quote_at - sizeof new_icmp, &new_icmp, sizeof new_icmp) &&
-                         STORE(skb, quote_at, &new_quoted, sizeof new_quoted) &&
-                         store_transport(skb, quote_at + sizeof new_quoted, &header, loaded));
+    const __u32 quote_at = packet->link_size + sizeof(struct iphdr) + sizeof new_icmp;
+    return hand_over(
+        skb, packet,
+        replace_header6(skb, packet, sender_of_error(&packet->ip.base), local, growth) &&
+            STORE(skb, quote_at - sizeof new_icmp, &new_icmp, sizeof new_icmp) &&
+            STORE(skb, quote_at, &new_quoted, sizeof new_quoted) &&
+            store_transport(skb, quote_at + sizeof new_quoted, &header, loaded));
 }
 
-INLINE void datagram_of(struct datagram_key *key, const struct header6 *ip)
+INLINE void datagram_of6(struct clat_key *key, const struct header6 *ip,
+                         const struct clat_path *path, __be32 remote)
 {
-    *key = (struct datagram_key){ip->base.saddr, ip->base.daddr, ip->fragment.id};
+    datagram_key(key, CLAT_OUTSIDE, path->id, remote, protocol6(ip), ip->fragment.id);
 }
 
 /*
- * Only the first fragment has ports. One that comes before it goes to both stacks, and the stack
- * that never gets the first throws it away.
+ * One that comes before the first goes to both of this host's stacks, and the stack that never gets
+ * the first throws it away.
  */
-GLOBAL int translate_later_fragment6(struct __sk_buff *skb, __u32 link_size)
+OUTLINE int translate_later_fragment6(struct __sk_buff *skb, const struct packet6 *packet,
+                                      const struct clat_path *path, __be32 remote)
 {
     const struct clat_settings *own = get_settings();
-    struct packet6 packet;
-    struct datagram_key key;
-    __be32 remote;
-    if (!own || !load_packet6(skb, link_size, &packet))
-        return NOT_OURS;
-    datagram_of(&key, &packet.ip);
-    const struct datagram *known = bpf_map_lookup_elem(&datagrams, &key);
     const __u32 index = skb->tc_index;
-    if (index != COPY_FOR_IPV4 && known &&
-        (__s32)(ticks(bpf_ktime_get_boot_ns()) - known->seen) <= DATAGRAM_LIFETIME) {
-        remote = known->remote;
-        if (remote == 0)
-            return NOT_OURS;
-    } else {
-        const struct clat_destination *to = find_sender(&key.source, &remote);
-        if (!to || !same_address(&to->source, &key.destination))
-            return index == COPY_FOR_IPV4 ? TC_ACT_SHOT : NOT_OURS;
-        if (index != COPY_FOR_IPV4) {
-            skb->tc_index = COPY_FOR_IPV4;
-            bpf_clone_redirect(skb, skb->ifindex, BPF_F_INGRESS);
-            skb->tc_index = index;
-            return NOT_OURS;
-        }
+    struct clat_key key;
+    if (!own)
+        return NOT_OURS;
+    datagram_of6(&key, &packet->ip, path, remote);
+    const struct clat_entry *note = find_datagram(&key);
+    if (!note && index != COPY_FOR_IPV4) {
+        skb->tc_index = COPY_FOR_IPV4;
+        bpf_clone_redirect(skb, skb->ifindex, BPF_F_INGRESS);
+        skb->tc_index = index;
+        return NOT_OURS;
     }
-    return hand_over(skb, &packet, own, replace_header6(skb, &packet, remote, own->address, 0));
+    const __be32 local = note ? note->local : own->address;
+    if (local == 0)
+        return index == COPY_FOR_IPV4 ? TC_ACT_SHOT : NOT_OURS;
+    return hand_over(skb, packet, replace_header6(skb, packet, remote, local, 0));
 }
 
-INLINE void note_first_fragment(const struct header6 *ip, __be32 remote)
+/* The mapping gets another port with its next packet, and this one is left alone for a while. */
+OUTLINE void give_up_port(const struct clat_key *flow_key, __u32 now)
 {
-    const struct datagram datagram = {remote, ticks(bpf_ktime_get_boot_ns())};
-    struct datagram_key key;
-    datagram_of(&key, ip);
-    bpf_map_update_elem(&datagrams, &key, &datagram, BPF_ANY);
+    struct clat_key outside;
+    outside_of(&outside, flow_key);
+    struct clat_entry *entry = bpf_map_lookup_elem(&flows, &outside);
+    if (entry)
+        *entry = (struct clat_entry){.used = now};
 }
 
-/* The flow that the packet is a reply in, or NULL. */
-INLINE struct clat_flow *flow_to_receive_by(struct __sk_buff *skb, const struct header6 *ip,
-                                            const union transport *header)
+/* Whether an IPv6 socket has taken the port of a connection, and the segment may be for it. */
+INLINE bool segment_is_native(struct __sk_buff *skb, const struct clat_path *path,
+                              const struct clat_key *key, const union transport *header)
 {
-    const __u8 protocol = protocol6(ip);
-    struct clat_outside outside = {ip->base.daddr, ip->base.saddr, .protocol = protocol};
-    __u32 now;
-    flow_ports(header, protocol, false, &outside.port, &outside.remote_port);
-    struct clat_flow *flow = flow_from_outside(&outside, &now);
-    if (!flow)
-        return NULL;
-    /* Once a connection has been answered, a SYN is a repeat or the start of another one. */
-    const bool late_syn = (header->tcp.flags & TCP_SYN) && flow->received;
-    if (late_syn && !(header->tcp.flags & TCP_ACK) && is_closed(flow))
-        return NULL;
-    if ((protocol == IPPROTO_UDP || (late_syn && is_closed(flow))) &&
-        has_ipv6_socket(skb, &outside, header->source)) {
-        flow_remove(flow, &outside);
-        return NULL;
+    struct bpf_sock *socket =
+        find_ipv6_socket(skb, path, IPPROTO_TCP, key->port, key->remote, header->source);
+    if (!socket)
+        return false;
+    const bool is_native = socket->state != BPF_TCP_LISTEN || is_syn(header);
+    bpf_sk_release(socket);
+    return is_native;
+}
+
+INLINE bool accept_segment(struct __sk_buff *skb, const struct clat_path *path,
+                           const struct clat_key *key, struct clat_entry *flow,
+                           const union transport *header, __u32 size, __u32 now)
+{
+    if (is_syn(header) && flow->received && is_closed(flow))
+        return false;
+    /* Whatever state the peer is in, its first answer to an IPv6 socket's SYN has no data. */
+    const bool may_be_native = size == tcp_header_size(header) || !flow->received;
+    if (may_be_native && segment_is_native(skb, path, key, header)) {
+        give_up_port(key, now);
+        return false;
     }
-    flow->used = now;
-    if (protocol == IPPROTO_TCP)
-        flow->received = next_state(flow->received, header->tcp.flags);
-    return flow;
+    flow->received = next_state(flow->received, header->tcp.flags);
+    return true;
 }
 
-/* Gives a tc action, or one of these. The stack is too small for it to make their calls itself. */
-enum {
-    IS_LATER_FRAGMENT = 0x100,
-    IS_ICMP_ERROR
+enum datagram_owner {
+    IPV4_SOCKET,
+    IPV4_SOCKET_FOR_NOW, /* Its mapping has ended. */
+    IPV6_SOCKET,
 };
 
-GLOBAL int translate_flow6(struct __sk_buff *skb, __u32 link_size)
+INLINE enum datagram_owner owner_of_datagram(struct __sk_buff *skb, const struct clat_path *path,
+                                             const struct clat_key *key, struct clat_entry *flow,
+                                             const union transport *header, __u32 now)
 {
-    struct packet6 packet;
+    struct bpf_sock *socket =
+        find_ipv6_socket(skb, path, IPPROTO_UDP, key->port, key->remote, header->source);
+    if (!socket) {
+        flow->unanswered = 0;
+        return IPV4_SOCKET;
+    }
+    /* A lookup from our device does not see a socket that is bound to the uplink. */
+    const bool was_unseen = socket->bound_dev_if != 0;
+    bpf_sk_release(socket);
+    give_up_port(key, now);
+    if (!was_unseen || flow->unanswered == 0 || idle_time(flow, now) > AT_REST)
+        return IPV6_SOCKET;
+    flow->unanswered--;
+    return IPV4_SOCKET_FOR_NOW;
+}
+
+/* Whether the packet is the flow's. If so, it is noted there. */
+INLINE bool accept_reply(struct __sk_buff *skb, const struct clat_path *path,
+                         const struct clat_key *key, struct clat_entry *flow,
+                         const union transport *header, __u32 size)
+{
+    const __u32 now = ticks_now();
+    if (has_expired(flow, key->protocol, now))
+        return false;
+    if (key->protocol == IPPROTO_TCP && !accept_segment(skb, path, key, flow, header, size, now))
+        return false;
+    if (key->protocol == IPPROTO_UDP) {
+        const enum datagram_owner owner = owner_of_datagram(skb, path, key, flow, header, now);
+        if (owner != IPV4_SOCKET)
+            return owner == IPV4_SOCKET_FOR_NOW;
+    }
+    if (flow->used != now && !renew_mapping(key, flow, now))
+        return false;
+    flow->used = now;
+    return true;
+}
+
+/* A packet from a NAT64 that has its transport header, and is no ICMP error. */
+OUTLINE int translate_flow6(struct __sk_buff *skb, const struct packet6 *packet,
+                            const struct clat_path *path, __be32 remote)
+{
+    const __u8 protocol = protocol6(&packet->ip);
     union transport header;
-    if (!load_packet6(skb, link_size, &packet))
+    struct clat_key key;
+    const __u32 loaded = load_transport(skb, packet->at, packet->size, protocol, &header);
+    if (loaded < (protocol == IPPROTO_TCP ? sizeof header : SHORT_HEADER) ||
+        (protocol == IPPROTO_ICMP && header.icmp.type != ICMP6_ECHO_REPLY))
         return NOT_OURS;
-    if (!has_transport6(&packet.ip))
-        return IS_LATER_FRAGMENT;
-    const __u8 protocol = protocol6(&packet.ip);
-    const bool fragment = is_fragment6(&packet.ip);
-    const __u32 loaded = load_transport(skb, packet.at, packet.size, protocol, &header);
-    if (!loaded || (protocol == IPPROTO_TCP && loaded < sizeof header.tcp))
-        return NOT_OURS;
-    if (protocol == IPPROTO_ICMP && header.icmp.type != ICMP6_ECHO_REPLY)
-        return is_error6(header.icmp.type) && !fragment ? IS_ICMP_ERROR : NOT_OURS;
-    const struct clat_flow *flow = flow_to_receive_by(skb, &packet.ip, &header);
-    if (fragment)
-        note_first_fragment(&packet.ip, flow ? flow->inside.remote : 0);
-    const struct clat_settings *own = flow ? get_settings() : NULL;
-    if (!own)
+    struct clat_entry *flow = find_flow(&key, path, remote, protocol, &header, false);
+    /* A copy, since the kernel may reuse the entry at any moment. */
+    struct clat_entry inside = {0};
+    if (flow)
+        inside = *flow;
+    if (flow && !accept_reply(skb, path, &key, flow, &header, packet->size))
+        inside.local = 0;
+    if (is_fragment6(&packet->ip)) {
+        datagram_of6(&key, &packet->ip, path, remote);
+        note_datagram(&key, inside.local);
+    }
+    if (inside.local == 0)
         return NOT_OURS;
 
     /* A NAT64 fragments a large echo reply, which is as long as its request was. */
-    const __u32 whole_size = fragment ? flow->echo_size : packet.size;
-    const __be32 remote = flow->inside.remote;
-    const struct port_change change = {protocol, false, flow->inside.port,
-                                       pseudo_sum6(protocol, &packet.ip.base, whole_size),
-                                       pseudo_sum4(protocol, own->address, remote)};
-    return hand_over(skb, &packet, own,
-                     replace_header6(skb, &packet, remote, own->address, 0) &&
-                         change_in_packet(skb, link_size + sizeof(struct iphdr), &header, &change));
+    const __u32 whole_size = is_fragment6(&packet->ip) ? inside.echo_size : packet->size;
+    const struct port_change change = {protocol, false, inside.port,
+                                       pseudo_sum6(protocol, &packet->ip.base, whole_size),
+                                       pseudo_sum4(protocol, inside.local, remote)};
+    return hand_over(
+        skb, packet,
+        replace_header6(skb, packet, remote, inside.local, 0) &&
+            change_in_packet(skb, packet->link_size + sizeof(struct iphdr), &header, &change));
+}
+
+INLINE int translate6(struct __sk_buff *skb, __u32 link_size)
+{
+    struct packet6 packet;
+    __be32 remote;
+    __u8 type;
+    if (!load_packet6(skb, link_size, &packet))
+        return NOT_OURS;
+    if (packet.ip.base.nexthdr == IPPROTO_ICMPV6 && LOAD(skb, packet.at, &type) && is_error6(type))
+        return translate_error6(skb, &packet);
+    const struct clat_path *path = find_path(&packet.ip.base.daddr, &packet.ip.base.saddr, &remote);
+    if (!path)
+        return NOT_OURS;
+    return has_transport6(&packet.ip) ? translate_flow6(skb, &packet, path, remote)
+                                      : translate_later_fragment6(skb, &packet, path, remote);
 }

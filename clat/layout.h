@@ -20,9 +20,38 @@
 #define CLAT_GROWTH 20
 #define CLAT_OVERHEAD 28
 
-#define CLAT_MAX_FLOWS 131072
+/* In the table of flows. A flow takes two, and each further peer of a UDP socket one. */
+#define CLAT_MOST_ENTRIES 262144
 #define CLAT_MAX_RANGES 8192
+#define CLAT_MAX_PATHS (2 * CLAT_MAX_RANGES)
 #define CLAT_MAX_MARKS 8
+#define CLAT_MAX_UPLINKS 32
+
+enum clat_counter {
+    CLAT_SENT,
+    CLAT_RECEIVED,
+    /* The rest are the reasons for a drop. These are refusals. */
+    CLAT_EXCLUDED,
+    CLAT_NO_ROUTE,
+    CLAT_PREFIX_EXPIRED,
+    CLAT_SILENT_NAMESERVER,
+    CLAT_BAD_SOURCE,
+    CLAT_FROM_UPLINK,
+    /* With these, the packet has no translation. */
+    CLAT_OTHER_PROTOCOL,
+    CLAT_SOURCE_ROUTED,
+    CLAT_OUT_OF_HOPS,
+    CLAT_TOO_BIG,
+    CLAT_MALFORMED,
+    CLAT_FRAGMENTED_PING,
+    CLAT_NO_CHECKSUM,
+    CLAT_OTHER_ICMP,
+    CLAT_STRAY_ERROR,
+    CLAT_NO_MEMORY, /* The packet may be half rewritten. */
+    /* With this, there is no room for its flow. */
+    CLAT_NO_PORT,
+    CLAT_COUNTERS,
+};
 
 /* Matches a packet whose mark has this value under the mask. */
 struct clat_mark {
@@ -32,10 +61,28 @@ struct clat_mark {
 struct clat_settings {
     __u64 build; /* Tells which build's programs are attached. */
     __be32 address;
-    __u32 device, peer;           /* The interface indexes of the veth pair. */
-    __u32 first_port, port_count; /* The outside ports. */
-    __u32 mark_count;
+    __u32 device, peer; /* The interface indexes of the veth pair. */
+    /* Whether the kernel lets go of a packet's IPv4 route when the egress redirects it. */
+    __u32 releases_routes;
+    __u32 generation; /* Changes each time that the helper writes the maps. */
+    __u32 mark_count, uplink_count;
     struct clat_mark marks[CLAT_MAX_MARKS]; /* Those for which IPv6 has other routes. */
+    __u32 uplinks[CLAT_MAX_UPLINKS];
+};
+
+/* The outside ports, for the flows that cannot keep their own. */
+struct clat_pool {
+    __u16 first_ephemeral, last_ephemeral;
+    __u16 preferred_count, count; /* The preferred ones come first. */
+    __be16 ports[65536];
+};
+
+/* An IPv6 address of this host and a NAT64, between which flows run. */
+struct clat_path {
+    struct in6_addr source, prefix;
+    __u32 id; /* A hash of the two, so that the table of flows need not hold them. Never 0. */
+    __u16 prefix_length;
+    __u16 is_shared; /* IPv6 sockets send from that address too. */
 };
 
 /* The keys of the two longest-match maps. */
@@ -45,47 +92,57 @@ struct clat_range4 {
     __u32 mark;   /* 0 stands for all that are not among the settings' marks. */
     __be32 address;
 };
+#define CLAT_LOCAL_BITS 128
 struct clat_range6 {
-    __u32 length;
-    struct in6_addr address;
+    __u32 length; /* It counts the local address's bits too. */
+    struct in6_addr local, remote;
 };
 
-/* The way to a range of IPv4 addresses. One that is refused has expired from the start. */
+/* What is done with packets for a range of IPv4 addresses. */
 struct clat_destination {
-    __u64 expires; /* In nanoseconds of CLOCK_BOOTTIME. */
-    struct in6_addr prefix, source;
-    __u32 prefix_length, uplink, mtu;
-    __u32 refuses_dns; /* It is a nameserver that does not answer. */
+    __u64 expires; /* In nanoseconds of CLOCK_BOOTTIME. 0 for a range that is refused. */
+    struct clat_path path;
+    __u32 uplink, mtu;
+    /* Stands for all of this but the source. A UDP socket has one mapping in each group. */
+    __u32 group;
+    __u16 refusal;     /* The counter for a packet that comes after the expiry. */
+    __u16 refuses_dns; /* It is a nameserver that does not answer. */
 };
 
 /*
- * A flow as each side sees it. An echo's identifier counts as its port. remote_port is 0 but for
- * TCP, so that a UDP socket hears every port of a host that it has sent to.
+ * A mapping (RFC 4787) is two entries that lead to each other, one for each side. That of TCP or
+ * ping is for one peer, and its outside entry has the flow's state. That of UDP is for all of a
+ * socket's peers, each of which has a further entry with the state. An echo's identifier counts as
+ * its port.
  */
-struct clat_inside {
-    __be32 remote;
-    __be16 port, remote_port;
-    __u32 protocol;
-};
-struct clat_outside {
-    struct in6_addr local, remote;
-    __be16 port, remote_port;
-    __u32 protocol; /* IPv4's number. */
+enum clat_side {
+    CLAT_INSIDE,
+    CLAT_OUTSIDE,
+    CLAT_UDP_PEER,
+    CLAT_LOCK, /* Held while an outside port changes hands. */
 };
 
-struct clat_flow {
-    struct clat_inside inside;
-    __u32 serial;        /* Tells it from an earlier flow with the same key. */
-    __u32 used;          /* In ticks of 2^30 nanoseconds, which is about a second. */
-    __u8 sent, received; /* What TCP has done in each direction. */
-    __u16 echo_size;     /* Of the last request. */
+struct clat_key {
+    __u32 local;   /* Inside, the IPv4 source; else the id of a path. */
+    __be32 remote; /* For a UDP mapping, the group inside and 0 outside. */
+    __be16 port;
+    __be16 remote_port; /* 0 but for TCP, so that a UDP socket hears every port of a peer. */
+    __u16 protocol;     /* IPv4's number. */
+    __u16 side;
 };
 
-enum clat_counter {
-    CLAT_SENT,
-    CLAT_RECEIVED,
-    CLAT_REFUSED,        /* The rule or the routes allow no way. */
-    CLAT_UNTRANSLATABLE, /* Malformed, out of hops, too big, or of a kind that IPv6 lacks. */
-    CLAT_NO_ROOM,        /* No flow could be made. */
-    CLAT_COUNTERS,
+struct clat_entry {
+    __u32 local; /* As in the other side's key. 0 if the port has been left to an IPv6 socket. */
+    __be16 port;
+    union {
+        struct {
+            __u8 sent, received; /* What TCP has done in each direction. */
+        };
+        __u16 echo_size;  /* Of the last request. */
+        __u16 beyond_dns; /* A UDP socket has sent to another port than 53. */
+        __u16 unanswered; /* How many datagrams have gone to a peer since it last sent one. */
+        __u16 displaced;  /* Inside, the tag of a socket whose port an IPv6 socket had, or 0. */
+    };
+    __u32 used;  /* In ticks of 2^30 nanoseconds, which is about a second. */
+    __u32 group; /* For UDP, as in the other side's key. */
 };

@@ -15,6 +15,9 @@
 #define IPV6_MF 1
 #define IPV6_MIN_MTU 1280
 
+#define DNS_PORT 53
+#define MOST_OPTION_BYTES 40
+
 #define TCP_FIN 0x01
 #define TCP_SYN 0x02
 #define TCP_RST 0x04
@@ -65,6 +68,19 @@ struct header6 {
 #define STORE(skb, at, object, size)                                                               \
     (bpf_skb_store_bytes(skb, at, object, size, BPF_F_RECOMPUTE_CSUM) == 0)
 
+/* Either of the two, in a way that shows the verifier the bound. The compiler's would not. */
+INLINE __u64 at_most(__u64 value, __u64 most)
+{
+    __asm__ volatile("if %0 <= %1 goto +1; %0 = %1" : "+r"(value) : "i"(most));
+    return value;
+}
+
+/* Reads up to most bytes, and at least one. */
+INLINE bool load_some(struct __sk_buff *skb, __u32 at, void *to, __u32 size, __u32 most)
+{
+    return size > 0 && bpf_skb_load_bytes(skb, at, to, (__u32)at_most(size - 1, most - 1) + 1) == 0;
+}
+
 /* Checksums are one's complement sums, which need no change of byte order (RFC 1071). */
 
 INLINE __u16 fold(__u64 sum)
@@ -75,10 +91,23 @@ INLINE __u16 fold(__u64 sum)
     return (__u16)(sum + (sum >> 16));
 }
 
-/* The size must be a multiple of 4. */
-INLINE __u16 sum_of(const void *data, __u32 size)
+/* In both, the size must be a multiple of 4. */
+INLINE __u16 sum_of_many(const void *data, __u32 size)
 {
     return fold((__u32)bpf_csum_diff(NULL, 0, (__be32 *)data, size, 0));
+}
+
+/* A header is summed sooner than the helper is called. */
+INLINE __u16 sum_of(const void *data, __u32 size)
+{
+    const __u32 *words = data;
+    __u64 sum = 0;
+    if (size > 2 * sizeof(struct in6_addr))
+        return sum_of_many(data, size);
+#pragma unroll
+    for (__u32 i = 0; i < 8; i++)
+        sum += i < size / 4 ? words[i] : 0;
+    return fold(sum);
 }
 
 #define SUM(object) sum_of(object, sizeof *(object))
@@ -97,14 +126,14 @@ INLINE bool same_address(const struct in6_addr *a, const struct in6_addr *b)
 
 /* Unless the prefix is a /96, bits 64 to 71 part the IPv4 address in two (RFC 6052 section 2.2). */
 
-INLINE void embed(struct in6_addr *address, const struct clat_destination *to, __be32 v4)
+INLINE void embed(struct in6_addr *address, const struct clat_path *path, __be32 v4)
 {
-    *address = to->prefix;
-    if (to->prefix_length == 96) {
+    *address = path->prefix;
+    if (path->prefix_length == 96) {
         address->s6_addr32[3] = v4;
         return;
     }
-    const __u64 shifted = (__u64)bpf_ntohl(v4) << (64 - to->prefix_length);
+    const __u64 shifted = (__u64)bpf_ntohl(v4) << (64 - path->prefix_length);
     address->s6_addr32[1] |= bpf_htonl((__u32)(shifted >> 32));
     address->s6_addr32[2] = bpf_htonl((__u32)shifted >> 8);
     address->s6_addr32[3] = bpf_htonl((__u32)shifted << 24);
@@ -209,6 +238,16 @@ INLINE bool store_header6(struct __sk_buff *skb, __u32 at, const struct header6 
     return is_fragment6(ip) ? STORE(skb, at, ip, sizeof *ip) : STORE(skb, at, ip, sizeof ip->base);
 }
 
+INLINE bool is_syn(const union transport *header)
+{
+    return (header->tcp.flags & (TCP_SYN | TCP_ACK)) == TCP_SYN;
+}
+
+INLINE __u32 tcp_header_size(const union transport *header)
+{
+    return (header->tcp.size >> 4) * 4U;
+}
+
 /* Gives how many of the size bytes it has read: all of a TCP header, SHORT_HEADER or none. */
 INLINE __u32 load_transport(struct __sk_buff *skb, __u32 at, __u32 size, __u8 protocol,
                             union transport *header)
@@ -227,34 +266,53 @@ INLINE bool resize_headers(struct __sk_buff *skb, __u16 ethernet_type, int chang
             bpf_skb_adjust_room(skb, change, BPF_ADJ_ROOM_NET, BPF_F_ADJ_ROOM_FIXED_GSO) == 0);
 }
 
-/* Gives a packet with room for an Ethernet header to the IPv4 stack, as if the gateway sent it. */
-INLINE int deliver(struct __sk_buff *skb, const struct clat_settings *own)
+INLINE int drop(enum clat_counter reason)
 {
+    count(reason);
+    return TC_ACT_SHOT;
+}
+
+/* Gives a packet with room for an Ethernet header to the IPv4 stack, as if the gateway sent it. */
+INLINE int deliver(struct __sk_buff *skb)
+{
+    const struct clat_settings *own = get_settings();
     /* Not in one initializer, for which clang would make a section that Linux 5.10 refuses. */
     struct ethhdr frame;
     frame.h_proto = bpf_htons(ETH_P_IP);
     __builtin_memcpy(frame.h_dest, (const __u8[]){CLAT_DEVICE_MAC}, ETH_ALEN);
     __builtin_memcpy(frame.h_source, (const __u8[]){CLAT_GATEWAY_MAC}, ETH_ALEN);
-    if (bpf_skb_store_bytes(skb, 0, &frame, sizeof frame, 0) != 0)
-        return TC_ACT_SHOT;
+    if (!own || bpf_skb_store_bytes(skb, 0, &frame, sizeof frame, 0) != 0)
+        return drop(CLAT_NO_MEMORY);
     return (int)bpf_redirect(own->device, BPF_F_INGRESS);
 }
 
-/* Where an option of IPv4 or TCP begins, or 0. The two have the same format. */
-GLOBAL int find_option(struct __sk_buff *skb, __u32 at, __u32 end, __u32 kind)
+/* Where an option of IPv4 or TCP begins in the excerpt, or -1. The two have the same format. */
+GLOBAL int find_option(__u32 size, __u32 kind)
 {
     enum {
         END,
-        PADDING,
-        MOST_OPTIONS = 40
+        PADDING
     };
-    for (int i = 0; i < MOST_OPTIONS && at + 2 <= end; i++) {
-        __u8 option[2];
-        if (!LOAD(skb, at, &option) || option[0] == END)
+    const struct excerpt *options = get_excerpt();
+    __u32 next = 0;
+    /* The verifier follows a count far sooner than it follows the lengths. */
+    for (__u32 at = 0; options && at < MOST_OPTION_BYTES && at + 2 <= size; at++) {
+        const __u8 found = options->bytes[at], length = options->bytes[at + 1];
+        if (at != next)
+            continue;
+        if (found == END)
             break;
-        if (option[0] == kind)
-            return option[1] >= 3 && at + option[1] <= end ? (int)at : 0;
-        at += option[0] == PADDING ? 1 : option[1];
+        if (found == kind)
+            return length >= 3 && at + length <= size ? (int)at : -1;
+        next += found == PADDING ? 1 : length;
     }
-    return 0;
+    return -1;
+}
+
+/* Copies the options between two offsets to the excerpt. NULL if there are none. */
+INLINE const struct excerpt *load_options(struct __sk_buff *skb, __u32 at, __u32 end)
+{
+    struct excerpt *options = get_excerpt();
+    return options && end > at && load_some(skb, at, options, end - at, MOST_OPTION_BYTES) ? options
+                                                                                           : NULL;
 }

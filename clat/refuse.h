@@ -63,37 +63,33 @@ INLINE bool answer_with_error(struct __sk_buff *skb, const struct iphdr *ip,
 /* RFC 1122 section 3.2.2 */
 INLINE bool deserves_answer(const struct iphdr *ip, const union transport *header)
 {
-    const __u32 source = bpf_ntohl(ip->saddr) >> 24, destination = bpf_ntohl(ip->daddr);
+    const __u32 destination = bpf_ntohl(ip->daddr);
     return has_transport4(ip) && !IN_MULTICAST(destination) && destination != INADDR_BROADCAST &&
-           source != 0 && source != 127 && source < 224 &&
+           is_unicast_source(ip->saddr) &&
            (ip->protocol != IPPROTO_ICMP || header->icmp.type == ICMP4_ECHO);
 }
 
-GLOBAL int refuse(struct __sk_buff *skb, __u32 outcome)
+/* False if the packet gets no answer. */
+OUTLINE bool answer(struct __sk_buff *skb, enum clat_counter reason)
 {
-    const struct clat_settings *own = get_settings();
-    struct iphdr ip;
-    union transport header;
-    if (!own || !load_header4(skb, &ip))
-        return TC_ACT_SHOT;
-    const __u32 loaded =
-        load_transport(skb, ETH_HLEN + header_size4(&ip), payload_size4(&ip), ip.protocol, &header);
-    if (!deserves_answer(&ip, &header))
-        return TC_ACT_SHOT;
-    if ((outcome == NO_WAY || outcome == NO_ROOM) && loaded == sizeof header.tcp && is_syn(&header))
-        return answer_with_reset(skb, &ip, &header) ? deliver(skb, own) : TC_ACT_SHOT;
+    struct packet4 packet;
+    const bool is_refusal = reason < CLAT_OTHER_PROTOCOL || reason == CLAT_NO_PORT;
+    if ((!is_refusal && reason > CLAT_TOO_BIG) || !load_packet4(skb, &packet) ||
+        !deserves_answer(&packet.ip, &packet.header))
+        return false;
+    if (is_refusal && packet.loaded == sizeof packet.header && is_syn(&packet.header))
+        return answer_with_reset(skb, &packet.ip, &packet.header);
 
     /* A connected UDP socket hears of this code, and not of an unreachable network. */
     struct icmp_header icmp = {ICMP4_UNREACHABLE, PROHIBITED, .word = 0};
-    if (outcome == OTHER_PROTOCOL)
+    if (reason == CLAT_OTHER_PROTOCOL)
         icmp.code = PROTOCOL_UNREACHABLE;
-    if (outcome == SOURCE_ROUTED)
+    if (reason == CLAT_SOURCE_ROUTED)
         icmp.code = SOURCE_ROUTE_FAILED;
-    if (outcome == OUT_OF_HOPS)
+    if (reason == CLAT_OUT_OF_HOPS)
         icmp = (struct icmp_header){ICMP4_TIME_EXCEEDED, .word = 0};
-    const struct clat_destination *to = destination_of(skb, &ip, 0);
-    if (outcome == TOO_BIG && to)
+    if (reason == CLAT_TOO_BIG && route_packet4(skb, &packet))
         icmp = (struct icmp_header){ICMP4_UNREACHABLE, FRAGMENTATION_NEEDED,
-                                    .word = bpf_htonl(to->mtu - CLAT_OVERHEAD)};
-    return answer_with_error(skb, &ip, icmp) ? deliver(skb, own) : TC_ACT_SHOT;
+                                    .word = bpf_htonl(packet.to->mtu - CLAT_OVERHEAD)};
+    return answer_with_error(skb, &packet.ip, icmp);
 }

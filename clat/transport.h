@@ -52,7 +52,19 @@ INLINE bool store_transport(struct __sk_buff *skb, __u32 at, const union transpo
                                   : STORE(skb, at, header, SHORT_HEADER);
 }
 
-/* The checksum of TCP or UDP may be one that a network card has yet to finish. The helper knows. */
+/* bpf_l4_csum_replace() also handles a checksum that is left to the network card. */
+INLINE bool change_checksum(struct __sk_buff *skb, __u32 at, __u8 protocol, __u16 pseudo_change,
+                            __be16 old_port, __be16 new_port)
+{
+    const bool udp = protocol == IPPROTO_UDP;
+    const __u32 checksum_at = at + (udp ? offsetof(union transport, udp.checksum)
+                                        : offsetof(union transport, tcp.checksum));
+    const __u64 flags = sizeof(__be16) | (udp ? BPF_F_MARK_MANGLED_0 : 0);
+    return bpf_l4_csum_replace(skb, checksum_at, 0, pseudo_change, flags | BPF_F_PSEUDO_HDR) == 0 &&
+           (old_port == new_port ||
+            bpf_l4_csum_replace(skb, checksum_at, old_port, new_port, flags) == 0);
+}
+
 INLINE bool change_in_packet(struct __sk_buff *skb, __u32 at, union transport *header,
                              const struct port_change *change)
 {
@@ -60,26 +72,10 @@ INLINE bool change_in_packet(struct __sk_buff *skb, __u32 at, union transport *h
         change_copy(header, SHORT_HEADER, change);
         return STORE(skb, at, header, SHORT_HEADER);
     }
-    const bool udp = change->protocol == IPPROTO_UDP;
-    const __u32 checksum_at = at + (udp ? offsetof(union transport, udp.checksum)
-                                        : offsetof(union transport, tcp.checksum));
-    const __u64 flags = sizeof(__be16) | (udp ? BPF_F_MARK_MANGLED_0 : 0);
     const __be16 port = change->port;
-    return bpf_l4_csum_replace(skb, checksum_at, change->old_pseudo, change->new_pseudo,
-                               flags | BPF_F_PSEUDO_HDR) == 0 &&
-           bpf_l4_csum_replace(skb, checksum_at,
-                               change->is_source ? header->source : header->destination, port,
-                               flags) == 0 &&
+    return change_checksum(skb, at, change->protocol,
+                           fold((__u64)change->new_pseudo + (__u16)~change->old_pseudo),
+                           change->is_source ? header->source : header->destination, port) &&
            bpf_skb_store_bytes(skb, at + (change->is_source ? 0 : sizeof port), &port, sizeof port,
                                0) == 0;
-}
-
-/* The two ports that name a flow, from a header of a packet that this host sent or received. */
-INLINE void flow_ports(const union transport *header, __u8 protocol, bool sent, __be16 *port,
-                       __be16 *remote_port)
-{
-    *port = protocol == IPPROTO_ICMP ? header->icmp.id
-            : sent                   ? header->source
-                                     : header->destination;
-    *remote_port = protocol != IPPROTO_TCP ? 0 : sent ? header->destination : header->source;
 }

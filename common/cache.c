@@ -16,6 +16,7 @@ enum {
     AAAA_EXCLUDES,
     IGNORED_DOMAINS,
     SILENT_NAMESERVERS,
+    CLAT_SOURCE,
     TABLE_COUNT
 };
 
@@ -31,6 +32,8 @@ static void describe(const struct cache *cache, struct table tables[TABLE_COUNT]
         [IGNORED_DOMAINS] = {6, 1, cache->ignored_domains, cache->ignored_domains_size},
         [SILENT_NAMESERVERS] = {7, sizeof *cache->silent_nameservers, cache->silent_nameservers,
                                 cache->silent_nameserver_count},
+        [CLAT_SOURCE] = {8, sizeof *cache->clat_source, cache->clat_source,
+                         cache->clat_source != NULL},
     };
     memcpy(tables, all, sizeof all);
 }
@@ -79,6 +82,7 @@ bool cache_parse(struct cache *cache, void *image, size_t size, uint64_t now)
         .ignored_domains_size = tables[IGNORED_DOMAINS].count,
         .silent_nameservers = tables[SILENT_NAMESERVERS].entries,
         .silent_nameserver_count = tables[SILENT_NAMESERVERS].count,
+        .clat_source = tables[CLAT_SOURCE].count > 0 ? tables[CLAT_SOURCE].entries : NULL,
     };
     memcpy(&cache->flags, tables[FLAGS].entries, sizeof cache->flags);
     if (!entries_valid(cache))

@@ -41,6 +41,7 @@ struct cache {
     size_t ignored_domains_size;
     const struct in_addr *silent_nameservers; /* The CLAT refuses DNS for these. */
     size_t silent_nameserver_count;
+    const struct in6_addr *clat_source; /* Or NULL. */
 };
 
 /* Checks an image and points the view into it. Prefixes that have expired are moved out of view. */

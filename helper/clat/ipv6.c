@@ -50,11 +50,15 @@ static void ask_way(const struct in6_addr *destination, uint32_t mark, uint32_t 
     talk(request, take_way, way);
 }
 
-bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *way)
+bool ipv6_way(const struct in6_addr *destination, const struct in6_addr *source, uint32_t mark,
+              struct way6 *way)
 {
     *way = (struct way6){0};
-    if (!find_source(destination, mark, &way->source))
+    if (!find_source(destination, mark, &way->source) && !source)
         return false;
+    way->is_shared = !source || IN6_ARE_ADDR_EQUAL(source, &way->source);
+    if (source)
+        way->source = *source;
     ask_way(destination, mark, 0, way);
     if (way->links.count == 0)
         return false;

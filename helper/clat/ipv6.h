@@ -6,12 +6,15 @@
 
 struct way6 {
     struct in6_addr source;
+    bool is_shared;                    /* A socket would have that source too. */
     uint32_t mtu;                      /* The route's own, or 0. */
     LIST(uint32_t, MAX_UPLINKS) links; /* First the one that packets take, then other next hops. */
 };
 
-/* The way of a packet with this mark. False if none leaves the host. */
-bool ipv6_way(const struct in6_addr *destination, uint32_t mark, struct way6 *way);
+/* The way of a packet with this mark, and this source unless NULL. False if none leaves the host.
+ */
+bool ipv6_way(const struct in6_addr *destination, const struct in6_addr *source, uint32_t mark,
+              struct way6 *way);
 
 /* Each of these calls callback for all that it finds, and returns 0 or an errno value. */
 

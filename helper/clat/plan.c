@@ -2,7 +2,10 @@
 
 #include "common/clock.h"
 #include "common/rule.h"
+#include "common/tables.h"
 #include "helper/clat/ipv6.h"
+#include "helper/clat/source.h"
+#include "helper/config/config.h"
 #include "helper/system/sysctl.h"
 #include "helper/util/notation.h"
 
@@ -10,7 +13,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <sys/utsname.h>
 
 #define IPV6_MIN_MTU 1280U
 #define LARGEST_MTU 65535U
@@ -120,10 +122,9 @@ static bool find_sample(const struct plan *plan, struct planned_range *range)
 static bool is_supported(const struct link_facts *link)
 {
     const uint16_t type = link->type;
-    struct utsname kernel;
     /* Before Linux 5.14, a filter on an IP tunnel gets each packet with its outer header. */
     if (type == ARPHRD_SIT || type == ARPHRD_TUNNEL6)
-        return uname(&kernel) == 0 && strverscmp(kernel.release, "5.14") >= 0;
+        return kernel_is_at_least("5.14");
     return type == ARPHRD_ETHER || type == ARPHRD_NONE || type == ARPHRD_RAWIP ||
            type == ARPHRD_PPP;
 }
@@ -156,7 +157,8 @@ static void note_marks_routed_apart(struct planner *planner, const struct in6_ad
 {
     for (size_t i = 0; i < planner->marks.count;) {
         struct way6 way;
-        const bool has_way = ipv6_way(address, planner->marks.at[i].value, &way);
+        const bool has_way =
+            ipv6_way(address, planner->cache->clat_source, planner->marks.at[i].value, &way);
         if ((has_way ? way.links.at[0] : 0) == uplink) {
             i++;
             continue;
@@ -175,6 +177,32 @@ static uint64_t expiry_of(const struct cache *cache, const struct prefix *prefix
         if (prefix == &cache->prefixes[i].prefix && cache->prefixes[i].expires < NEVER / 1000000)
             return cache->prefixes[i].expires * 1000000;
     return NEVER;
+}
+
+static struct clat_path path_of(const struct prefix *prefix, const struct way6 *way)
+{
+    struct clat_path path = {way->source, prefix_of(&prefix->address, prefix->length).address,
+                             .prefix_length = (uint16_t)prefix->length};
+    path.id = MAX((uint32_t)tables_checksum(&path, sizeof path), 1U);
+    path.is_shared = way->is_shared;
+    return path;
+}
+
+/*
+ * A UDP socket stays with its source when the host prefers a newer one of the same kind. It moves
+ * when the old one may not work: to another uplink, from a unique local address to a global one, or
+ * to the address of clat-source.
+ */
+static uint32_t group_of(const struct prefix *prefix, const struct way6 *way, uint32_t mark)
+{
+    const bool is_unique_local = (way->source.s6_addr[0] & 0xfe) == 0xfc;
+    const struct {
+        struct prefix prefix;
+        uint32_t uplink, mark, is_unique_local;
+        struct in6_addr own_source;
+    } facts = {*prefix, way->links.at[0], mark, is_unique_local,
+               way->is_shared ? in6addr_any : way->source};
+    return (uint32_t)tables_checksum(&facts, sizeof facts);
 }
 
 /* If the way is one that the CLAT cannot take, the range is refused: no other may stand in. */
@@ -204,13 +232,13 @@ static void take_way(struct planner *planner, const struct prefix *prefix, const
     /* All marks share one IPv4 route, so one with a narrower way is left to learn that by ICMP. */
     if (range->mark == 0 || plan->route_mtu == LARGEST_MTU)
         plan->route_mtu = MIN(plan->route_mtu, mtu - CLAT_OVERHEAD);
-    range->to =
-        (struct clat_destination){.expires = expiry_of(planner->cache, prefix),
-                                  .prefix = prefix_of(&prefix->address, prefix->length).address,
-                                  .source = way->source,
-                                  .prefix_length = prefix->length,
-                                  .uplink = way->links.at[0],
-                                  .mtu = mtu};
+    range->to = (struct clat_destination){.expires = expiry_of(planner->cache, prefix),
+                                          .path = path_of(prefix, way),
+                                          .uplink = way->links.at[0],
+                                          .mtu = mtu,
+                                          .group = group_of(prefix, way, range->mark),
+                                          .refusal = CLAT_PREFIX_EXPIRED};
+    plan->shares_address |= way->is_shared;
     for (size_t i = 0; i < planner->cache->silent_nameserver_count; i++)
         range->to.refuses_dns |=
             planner->cache->silent_nameservers[i].s_addr == range->sample.s_addr;
@@ -221,15 +249,17 @@ static void plan_range(struct planner *planner, struct planned_range *range)
 {
     const struct cache *cache = planner->cache;
     const struct in_addr sample = range->sample;
+    range->to.refusal = CLAT_EXCLUDED;
     if (rule_address(cache, sample, route_ignore) != VERDICT_SYNTHESIZE)
         return;
+    range->to.refusal = CLAT_NO_ROUTE;
     for (size_t rank = 0; rank < rule_ranks(cache); rank++) {
         const struct prefix *prefix = rule_prefix(cache, sample, rank);
         if (!prefix)
             continue;
         const struct in6_addr address = prefix_embed(prefix, sample);
         struct way6 way;
-        const bool has_way = ipv6_way(&address, range->mark, &way);
+        const bool has_way = ipv6_way(&address, cache->clat_source, range->mark, &way);
         if (range->mark == 0)
             note_marks_routed_apart(planner, &address, has_way ? way.links.at[0] : 0);
         if (has_way) {
@@ -271,8 +301,14 @@ bool plan_make(struct plan *plan, const struct cache *cache, struct obstacle *ob
     struct planner planner = {.plan = plan, .cache = cache, .obstacle = obstacle};
     plan->always = cache->flags & CACHE_ALWAYS;
     plan->ranges.count = plan->uplinks.count = plan->marks.count = 0;
+    plan->shares_address = false;
     plan->device_mtu = 0;
     plan->route_mtu = LARGEST_MTU;
+    if (cache->clat_source && !source_is_valid(cache->clat_source))
+        return obstruct(obstacle, CLAT_FAILED,
+                        "add that address to the host, or correct clat-source in " CONFIG_PATH,
+                        "clat-source is %s, which this host does not have",
+                        show_ipv6(cache->clat_source).s);
     if (ipv6_has_selective_rules())
         return obstruct(obstacle, CLAT_FAILED, "give IPv4 the same rules, or " USE_THE_SHIM,
                         SELECTIVE_RULES);

@@ -13,7 +13,8 @@ struct planned_range {
 };
 
 struct plan {
-    bool always; /* synthesize = always */
+    bool always;         /* synthesize = always */
+    bool shares_address; /* With IPv6 sockets, for any range. */
     /* Those of each mark are sorted, so that each comes before those inside it. */
     LIST(struct planned_range, CLAT_MAX_RANGES) ranges;
     LIST(struct link_facts, MAX_UPLINKS) uplinks;

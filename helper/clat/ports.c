@@ -1,102 +1,100 @@
 #include "helper/clat/ports.h"
 
-#include "helper/clat/port_list.h"
+#include "helper/clat/pool.h"
 #include "helper/system/sysctl.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 
 /* Both hold for IPv6 too. */
 #define LOCAL_RANGE "net/ipv4/ip_local_port_range"
 #define RESERVED "net/ipv4/ip_local_reserved_ports"
 
-/* Firewalls on the way distrust many of the ports below. */
-#define LOWEST_PORT 4096U
-#define SMALLEST_POOL 16384U
-/* A little more than Linux gives its own sockets by default. */
-#define LARGEST_POOL 28672U
-
-static uint32_t overlap(const struct port_pool *pool, uint32_t low, uint32_t high)
+static int read_range(struct host_ports *host)
 {
-    const uint32_t start = MAX(pool->first, low);
-    return MAX(MIN(pool->first + pool->count, high + 1), start) - start;
+    struct bytes text;
+    char *rest;
+    const int error = sysctl_read(LOCAL_RANGE, &text);
+    host->first = (uint16_t)strtoul(text.data, &rest, 10);
+    host->last = (uint16_t)strtoul(rest, NULL, 10);
+    bytes_free(&text);
+    return error;
 }
 
-void ports_choose(struct port_pool *pool, uint32_t low, uint32_t high)
-{
-    /* Flows have the ports of the last choice, so it stands unless it starves the host. */
-    if (pool->count > 0 && overlap(pool, low, high) <= (high + 1 - low) / 2)
-        return;
-    const uint32_t below = MAX(low, LOWEST_PORT) - LOWEST_PORT;
-    const uint32_t above = PORTS - 1 - high;
-    pool->count = MIN(MAX(MAX(below, above), SMALLEST_POOL), LARGEST_POOL);
-    pool->first = below >= above ? LOWEST_PORT : PORTS - pool->count;
-}
-
-static int read_reserved(uint8_t set[PORTS / 8])
+static int read_reserved(struct port_set *set)
 {
     struct bytes text;
     const int error = sysctl_read(RESERVED, &text);
-    port_list_parse(text.data, set);
+    *set = port_list_parse(text.data);
     bytes_free(&text);
     return error;
 }
 
-static int write_reserved(const uint8_t set[PORTS / 8])
+/* The administrator's come first, because a long list takes several writes and we may be killed. */
+static int write_reserved(const struct port_set *theirs, const struct port_set *ours)
 {
-    struct bytes text = port_list_show(set);
+    struct bytes text = port_list_show(theirs), more = port_list_show(ours);
+    bytes_append(&text, text.size > 0 && more.size > 0 ? "," : "");
+    bytes_append(&text, more.data);
     bytes_append(&text, "\n");
     const int error = sysctl_write(RESERVED, &text);
     bytes_free(&text);
+    bytes_free(&more);
     return error;
 }
 
-int ports_release(struct port_pool *pool)
+int ports_release(struct reservation *ours)
 {
-    uint8_t set[PORTS / 8];
-    bool changed = false;
-    int error = read_reserved(set);
-    for (size_t i = 0; i < sizeof set; i++) {
-        changed |= set[i] & pool->added[i];
-        set[i] &= (uint8_t)~pool->added[i];
-    }
-    if (!error && changed)
-        error = write_reserved(set);
+    struct port_set list;
+    int error = read_reserved(&list);
+    struct port_set theirs = list;
+    pool_subtract(&theirs, ours);
+    if (!error && memcmp(&theirs, &list, sizeof list) != 0)
+        error = write_reserved(&theirs, &(struct port_set){0});
     if (!error)
-        memset(pool->added, 0, sizeof pool->added);
+        *ours = (struct reservation){0};
     return error;
 }
 
-/* They are reserved even outside the host's range, because that may be widened at any time. */
-int ports_reserve(struct clat_record *record)
+static bool consists_of(const struct port_set *list, const struct port_set *theirs,
+                        const struct port_set *ours)
 {
-    struct port_pool *pool = &record->ports;
-    const uint32_t old_first = pool->first, old_count = pool->count;
-    uint8_t set[PORTS / 8];
-    struct bytes range;
-    char *rest;
-    int error = sysctl_read(LOCAL_RANGE, &range);
-    const uint32_t low = (uint16_t)strtoul(range.data, &rest, 10);
-    const uint32_t high = (uint16_t)strtoul(rest, NULL, 10);
-    bytes_free(&range);
-    if (error)
+    for (size_t i = 0; i < sizeof list->bits; i++)
+        if (list->bits[i] != (theirs->bits[i] | ours->bits[i]))
+            return false;
+    return true;
+}
+
+/* Gives the host's ports as they are without ours. */
+static int reserve(struct clat_record *record, struct host_ports *host)
+{
+    struct port_set list;
+    int error = read_range(host);
+    if (error || (error = read_reserved(&list)))
         return error;
-    ports_choose(pool, low, high);
-    if (pool->first != old_first || pool->count != old_count)
-        error = ports_release(pool);
-    if (error || (error = read_reserved(set)))
+    host->reserved = list;
+    pool_subtract(&host->reserved, &record->ports);
+    const struct reservation wanted = {pool_blocks(host), false};
+    if (memcmp(&wanted, &record->ports, sizeof wanted) == 0 &&
+        consists_of(&list, &host->reserved, &wanted.added))
+        return 0;
+    if ((error = ports_release(&record->ports)) || port_set_is_empty(&wanted.added))
         return error;
-    bool changed = false;
-    for (uint32_t port = pool->first; port < MIN(pool->first + pool->count, PORTS); port++) {
-        if (isclr(set, port)) {
-            setbit(set, port);
-            setbit(pool->added, port);
-            changed = true;
-        }
-    }
-    if (changed && (error = record_save(record)) == 0)
-        error = write_reserved(set);
-    return error == EROFS && overlap(pool, low, high) == 0 ? 0 : error;
+    record->ports = wanted;
+    if ((error = record_save(record)) || (error = write_reserved(&host->reserved, &wanted.added)))
+        ports_release(&record->ports);
+    return error;
+}
+
+int ports_set_up(struct clat_record *record, bool shares_address, struct clat_pool *pool)
+{
+    /* With an address to itself, the pool serves only sources that clash, and any port will do. */
+    struct host_ports host = {0};
+    int error = shares_address ? reserve(record, &host) : ports_release(&record->ports);
+    pool_fill(pool, &host, &record->ports.added);
+    /* A container may not change the list, and makes do with the ports outside its range. */
+    if (error == EROFS && pool->count > 0)
+        error = 0;
+    return error || pool->count > 0 ? error : EADDRNOTAVAIL;
 }

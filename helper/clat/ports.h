@@ -1,11 +1,13 @@
-/* Chooses the CLAT's outside ports, and keeps the kernel from giving them to IPv6 sockets. */
+/* Keeps the kernel from giving the CLAT's outside ports to IPv6 sockets. */
 #pragma once
 
 #include "helper/clat/record.h"
 
-/* The pool for a host whose own sockets get the ports from low to high. Keeps one that will do. */
-void ports_choose(struct port_pool *pool, uint32_t low, uint32_t high);
+/* Both return 0 or an errno value. */
 
-/* Both return 0 or an errno value. The first saves the record before it changes anything. */
-int ports_reserve(struct clat_record *record);
-int ports_release(struct port_pool *pool);
+/*
+ * Fills the pool, and reserves those of its ports that need it, which on most hosts is none. It
+ * saves the record before it changes anything.
+ */
+int ports_set_up(struct clat_record *record, bool shares_address, struct clat_pool *pool);
+int ports_release(struct reservation *ours);

@@ -1,4 +1,4 @@
-/* Loads and attaches the programs of clat/, and fills their maps. It needs CAP_SYS_ADMIN. */
+/* Loads and attaches the programs of clat/. It needs CAP_SYS_ADMIN. */
 #pragma once
 
 #include "helper/clat/plan.h"
@@ -7,11 +7,11 @@
  * Brings the filters on the device and on the record's links in line with this build, and the maps
  * with the plan. The flows of programs that are attached already are kept.
  */
-bool programs_set_up(const struct plan *plan, const struct link_facts *device,
-                     struct clat_record *record);
+bool programs_set_up(const struct plan *plan, const struct clat_pool *pool,
+                     const struct link_facts *device, struct clat_record *record);
 
 /* False if there is no CLAT, or if this process may not ask. */
-bool programs_read_counters(uint64_t counters[CLAT_COUNTERS]);
+bool programs_read_counters(struct counters *counters);
 
 /* The compiled clat/programs.c. */
 extern const char clat_object[], clat_object_end[];

@@ -2,7 +2,6 @@
 
 #include "common/cache.h"
 #include "common/tables.h"
-#include "helper/clat/port_list.h"
 #include "helper/system/files.h"
 
 #include <errno.h>
@@ -16,8 +15,6 @@
 #define RECORD_PATH ROOT "/run/pref64-clat.json"
 #define RECORD_MAX_SIZE ((size_t)256 * 1024)
 
-const char *const counter_names[CLAT_COUNTERS] = {"sent", "received", "refused", "untranslatable",
-                                                  "no_room"};
 static const char *const state_names[CLAT_STATES] = {"unknown", "up", "not needed", "waiting",
                                                      "failed"};
 
@@ -46,13 +43,11 @@ void record_load(struct clat_record *record)
         .address = {htonl((uint32_t)number(all, "address"))},
         .uplink = (uint32_t)number(all, "uplink"),
         .mtu = (uint32_t)number(all, "mtu"),
-        .ports = {(uint16_t)number(all, "first_port"), (uint16_t)number(all, "port_count"), {0}}};
-    port_list_parse(string(all, "added_ports"), record->ports.added);
+        .counters = counters_from_json(all, json_object_get(all, "drops")),
+        .ports = {port_list_parse(string(all, "added_ports")), number(all, "port_count") != 0}};
     for (enum clat_state state = 0; state < CLAT_STATES; state++)
         if (strcmp(string(all, "state"), state_names[state]) == 0)
             record->obstacle.state = state;
-    for (size_t i = 0; i < CLAT_COUNTERS; i++)
-        record->counters[i] = number(all, counter_names[i]);
     const json_t *links = json_object_get(all, "links");
     for (size_t i = 0; i < json_array_size(links) && i < MAX_UPLINKS; i++) {
         const json_t *link = json_array_get(links, i);
@@ -65,20 +60,19 @@ void record_load(struct clat_record *record)
 int record_save(const struct clat_record *record)
 {
     const struct obstacle *obstacle = &record->obstacle;
-    struct bytes added = port_list_show(record->ports.added);
+    struct bytes added = port_list_show(&record->ports.added);
     json_t *links = must(json_array());
+    json_t *drops = must(json_object());
     FOR_EACH (link, record->links)
         json_array_append_new(links, json_pack("{sI si}", "ifindex", (json_int_t)link->ifindex,
                                                "made_qdisc", link->made_qdisc));
     json_t *all = must(json_pack(
-        "{ss ss ss sI sI sI sI sI si si ss so}", "state", state_names[obstacle->state], "reason",
+        "{ss ss ss sI sI sI sI sI si ss so so}", "state", state_names[obstacle->state], "reason",
         obstacle->reason.s, "fix", obstacle->fix.s, "time", (json_int_t)record->time, "prefixes",
         (json_int_t)record->prefixes, "address", (json_int_t)ntohl(record->address.s_addr),
-        "uplink", (json_int_t)record->uplink, "mtu", (json_int_t)record->mtu, "first_port",
-        (int)record->ports.first, "port_count", (int)record->ports.count, "added_ports", added.data,
-        "links", links));
-    for (size_t i = 0; i < CLAT_COUNTERS; i++)
-        json_object_set_new(all, counter_names[i], json_integer((json_int_t)record->counters[i]));
+        "uplink", (json_int_t)record->uplink, "mtu", (json_int_t)record->mtu, "port_count",
+        record->ports.is_one_block, "added_ports", added.data, "links", links, "drops", drops));
+    counters_to_json(&record->counters, all, drops);
     struct bytes text = {must(json_dumps(all, 0)), 0};
     text.size = strlen(text.data);
     const int error = file_publish(RECORD_PATH, &text);

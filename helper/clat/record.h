@@ -2,10 +2,12 @@
 #pragma once
 
 #include "clat/layout.h"
+#include "helper/clat/counters.h"
+#include "helper/clat/port_list.h"
 #include "helper/util/list.h"
 #include "helper/util/output.h"
 
-#define MAX_UPLINKS 32
+#define MAX_UPLINKS CLAT_MAX_UPLINKS
 
 enum clat_state {
     CLAT_UNKNOWN, /* The step has not run. */
@@ -27,10 +29,10 @@ struct filtered_link {
     bool made_qdisc;
 };
 
-/* The outside ports, and those of them that the host had not reserved already. */
-struct port_pool {
-    uint32_t first, count;
-    uint8_t added[65536 / 8];
+/* The ports that we have added to the host's list of reserved ones. */
+struct reservation {
+    struct port_set added;
+    bool is_one_block; /* Release 0.3.0 made it, and it may adjoin ports of the host's. */
 };
 
 struct clat_record {
@@ -39,13 +41,11 @@ struct clat_record {
     uint32_t prefixes; /* record_prefixes() of the cache that it went by. */
     struct in_addr address;
     uint32_t uplink, mtu;
-    uint64_t counters[CLAT_COUNTERS];
+    struct counters counters;
     /* What must be undone. Each is saved before it is done, so the step may be killed. */
     LIST(struct filtered_link, MAX_UPLINKS) links;
-    struct port_pool ports;
+    struct reservation ports;
 };
-
-extern const char *const counter_names[CLAT_COUNTERS];
 
 /* One that is missing or damaged is all zero. */
 void record_load(struct clat_record *record);

@@ -18,7 +18,7 @@ void report_read(struct clat_record *record)
         obstruct(obstacle, CLAT_UNKNOWN, RUN_THE_STEP, "no refresh has set it up");
     else if (obstacle->state == CLAT_UP && !(device_find().flags & IFF_UP))
         obstruct(obstacle, CLAT_UNKNOWN, RUN_THE_STEP, "its device has been taken down");
-    else if (obstacle->state == CLAT_UP && programs_read_counters(record->counters))
+    else if (obstacle->state == CLAT_UP && programs_read_counters(&record->counters))
         record->time = clock_now();
 }
 
@@ -42,11 +42,11 @@ struct text report_state(const struct clat_record *record)
 
 struct text report_counters(const struct clat_record *record)
 {
-    const uint64_t *count = record->counters;
+    const uint64_t *count = record->counters.totals;
     const uint64_t age = clock_now() - record->time;
     return text_format("%" PRIu64 " sent, %" PRIu64 " received; dropped: %" PRIu64
                        " refused, %" PRIu64 " untranslatable, %" PRIu64 " with no room%s",
-                       count[CLAT_SENT], count[CLAT_RECEIVED], count[CLAT_REFUSED],
-                       count[CLAT_UNTRANSLATABLE], count[CLAT_NO_ROOM],
+                       count[TOTAL_SENT], count[TOTAL_RECEIVED], count[TOTAL_REFUSED],
+                       count[TOTAL_UNTRANSLATABLE], count[TOTAL_NO_ROOM],
                        age < SECONDS(1) ? "" : text_format(" (%s ago)", text_duration(age).s).s);
 }

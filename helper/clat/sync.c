@@ -6,6 +6,7 @@
 #include "helper/clat/ipv4.h"
 #include "helper/clat/ports.h"
 #include "helper/clat/programs.h"
+#include "helper/clat/source.h"
 #include "helper/system/files.h"
 #include "helper/system/hosts_line.h"
 #include "helper/util/notation.h"
@@ -20,6 +21,7 @@
 #define CLAT_LOCK_PATH ROOT "/run/pref64-clat.lock"
 
 static struct plan plan;
+static struct clat_pool pool;
 
 static bool is_wanted(const struct cache *cache, struct obstacle *obstacle)
 {
@@ -57,11 +59,20 @@ static bool put_to_use(const struct link_facts *device, struct clat_record *reco
 {
     struct obstacle *obstacle = &record->obstacle;
     return ipv4_choose_address(device->ifindex, &record->address, obstacle) &&
-           programs_set_up(&plan, device, record) &&
+           programs_set_up(&plan, &pool, device, record) &&
            succeeded(obstacle, "add an address",
                      ipv4_set_address(device->ifindex, record->address)) &&
            succeeded(obstacle, "add a route",
                      ipv4_set_routes(device->ifindex, record->address, &plan));
+}
+
+/* The label comes first, because the plan depends on the source that a socket would get. */
+static bool prepare(struct clat_record *record, const struct cache *cache)
+{
+    struct obstacle *obstacle = &record->obstacle;
+    return succeeded(obstacle, "write in /run", record_exists() ? 0 : record_save(record)) &&
+           succeeded(obstacle, "label an address", source_set_apart(cache->clat_source)) &&
+           plan_make(&plan, cache, obstacle);
 }
 
 static bool bring_up(struct clat_record *record)
@@ -70,9 +81,8 @@ static bool bring_up(struct clat_record *record)
     struct link_facts device;
     record->uplink = plan.uplinks.at[0].ifindex;
     record->mtu = plan.route_mtu;
-    return succeeded(obstacle, "write in /run", record_exists() ? 0 : record_save(record)) &&
-           succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) &&
-           succeeded(obstacle, "reserve ports", ports_reserve(record)) &&
+    return succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) &&
+           succeeded(obstacle, "reserve ports", ports_set_up(record, plan.shares_address, &pool)) &&
            succeeded(obstacle, "note the uplinks", note_uplinks(record)) &&
            put_to_use(&device, record);
 }
@@ -80,15 +90,17 @@ static bool bring_up(struct clat_record *record)
 /* Returns 0 or an errno value. */
 static int take_down(struct clat_record *record)
 {
-    if (!device_find().ifindex && record->links.count == 0 && record->ports.count == 0)
-        return 0;
-    int error = ipv4_set_routes(device_find().ifindex, record->address, NULL);
+    int error = source_set_apart(NULL);
+    if (error || (!device_find().ifindex && record->links.count == 0 &&
+                  port_set_is_empty(&record->ports.added)))
+        return error;
+    error = ipv4_set_routes(device_find().ifindex, record->address, NULL);
     FOR_EACH (link, record->links)
         error = error ? error : filter_detach(link->ifindex, link->made_qdisc);
     error = error ? error : device_remove();
     error = error ? error : ports_release(&record->ports);
     if (!error)
-        record->links.count = record->ports.count = 0;
+        record->links.count = 0;
     return error;
 }
 
@@ -110,7 +122,7 @@ static void follow(struct clat_record *record, const struct cache *cache)
 {
     struct obstacle *obstacle = &record->obstacle;
     const bool existed = device_find().ifindex != 0;
-    if (is_wanted(cache, obstacle) && plan_make(&plan, cache, obstacle) && bring_up(record))
+    if (is_wanted(cache, obstacle) && prepare(record, cache) && bring_up(record))
         *obstacle = (struct obstacle){.state = CLAT_UP};
     else if (obstacle->state == CLAT_NOT_NEEDED)
         succeeded(obstacle, "take the CLAT down", take_down(record));

@@ -10,6 +10,7 @@
 #include "helper/store/overview.h"
 #include "helper/system/hosts_line.h"
 
+#include <inttypes.h>
 #include <jansson.h>
 #include <stdio.h>
 
@@ -111,13 +112,12 @@ static json_t *json_own_clat(void)
     if (record.obstacle.state != CLAT_UP)
         return must(json_pack("{sb ss}", "up", false, "reason", record.obstacle.reason.s));
     json_t *counters = must(json_object());
-    for (size_t i = 0; i < CLAT_COUNTERS; i++)
-        json_object_set_new(counters, counter_names[i],
-                            json_integer((json_int_t)record.counters[i]));
+    json_t *drops = must(json_object());
+    counters_to_json(&record.counters, counters, drops);
     return must(json_pack(
-        "{sb sn ss so si so sI}", "up", true, "reason", "address", show_ipv4(record.address).s,
+        "{sb sn ss so si so so sI}", "up", true, "reason", "address", show_ipv4(record.address).s,
         "uplink", json_name(link_facts(record.uplink).name), "mtu", (int)record.mtu, "packets",
-        counters, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
+        counters, "drops", drops, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
 }
 
 static void print_json(const struct overview *overview)
@@ -191,8 +191,13 @@ static void print_own_clat(void)
     static struct clat_record record;
     report_read(&record);
     field("Own CLAT", report_state(&record).s);
-    if (record.obstacle.state == CLAT_UP)
-        field("Packets", report_counters(&record).s);
+    if (record.obstacle.state != CLAT_UP)
+        return;
+    field("Packets", report_counters(&record).s);
+    for (size_t i = FIRST_REASON; i < CLAT_COUNTERS; i++)
+        if (record.counters.each[i] > 0)
+            field("Dropped",
+                  text_format("%" PRIu64 " %s", record.counters.each[i], reason_names[i]).s);
 }
 
 static void print_servers(const struct overview *overview)

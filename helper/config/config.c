@@ -220,7 +220,9 @@ struct cache config_as_cache(const struct config *config)
 {
     if (!config->enabled)
         return (struct cache){0};
+    const bool has_source = !IN6_IS_ADDR_UNSPECIFIED(&config->clat_source);
     return (struct cache){.flags = config->flags,
+                          .clat_source = has_source ? &config->clat_source : NULL,
                           .maps = config->maps,
                           .map_count = config->map_count,
                           .excludes = config->excludes,

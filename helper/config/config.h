@@ -51,6 +51,7 @@ struct config {
     char discovery_name[DOMAIN_SIZE];
     char check_server[DOMAIN_SIZE]; /* An IPv4 address or a name; empty for the operator's. */
     uint32_t check_port;            /* For a check by TCP; 0 for one by ping. */
+    struct in6_addr clat_source;    /* Unspecified for the host's own. */
     char trust_anchor[ANCHOR_PATH_SIZE];
     struct prefix prefixes[MAX_PREFIXES];
     struct server servers[MAX_SERVERS];

@@ -138,6 +138,17 @@ static const char *take_bypass_clat(struct config *config, const char *const **w
     return take_flag(config, **words, CACHE_CLAT_COUNTS, false);
 }
 
+static const char *take_clat_source(struct config *config, const char *const **words)
+{
+    const struct in6_addr *address = &config->clat_source;
+    if (parse_ipv6(**words, &config->clat_source))
+        return "is not an IPv6 address such as 2001:db8::464";
+    if (address->s6_addr[0] == 0 || IN6_IS_ADDR_MULTICAST(address) ||
+        IN6_IS_ADDR_LINKLOCAL(address))
+        return "is not a global or unique local address, which a NAT64 could answer";
+    return NULL;
+}
+
 static const char *take_sockets(struct config *config, const char *const **words)
 {
     return take_flag(config, **words, CACHE_NO_SOCKETS, false);
@@ -212,6 +223,7 @@ const struct key config_keys[] = {
     {"ignore-aaaa", KEY_REPEATED, take_ignore_aaaa},
     {"wkp-private", KEY_ONCE, take_wkp_private},
     {"bypass-clat", KEY_ONCE, take_bypass_clat},
+    {"clat-source", KEY_ONCE, take_clat_source},
     {"sockets", KEY_ONCE, take_sockets},
     {"prefer-native", KEY_ONCE, take_prefer_native},
     {"validate", KEY_ONCE, take_validate},

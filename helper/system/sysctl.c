@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 /* Enough for a list of every other port. The kernel gives a list only to the first read. */
@@ -34,4 +36,10 @@ int sysctl_write(const char *name, const struct bytes *value)
     if (fd >= 0)
         close(fd);
     return error;
+}
+
+bool kernel_is_at_least(const char *version)
+{
+    struct utsname kernel;
+    return uname(&kernel) == 0 && strverscmp(kernel.release, version) >= 0;
 }

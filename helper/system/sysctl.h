@@ -6,3 +6,6 @@
 /* After an error the value is empty. */
 int sysctl_read(const char *name, struct bytes *value);
 int sysctl_write(const char *name, const struct bytes *value);
+
+/* Takes a version such as "5.14". */
+bool kernel_is_at_least(const char *version);

@@ -16,6 +16,7 @@ from harness import FIXED, MIB, Bench, one_core, start_sink
 from host import BUILD, PROGRAMS, SOURCE
 from network import DNS64, PREFIX, SCRIPTED, WEB, WEB6, ZONE, Network, V
 from scripted_dns import ScriptedDns, kind, reply
+from soak import soak
 
 ADDRCONFIG = int(socket.AI_ADDRCONFIG | socket.AI_V4MAPPED)  # What NULL hints stand for.
 
@@ -196,7 +197,7 @@ def main():
         net.client.write("/etc/hosts", f"127.0.0.1 localhost\n{V} listed\n")
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
-        for part in (lookups, scaling, start, sockets, supervised, clats, footprint, watch,
+        for part in (lookups, scaling, start, sockets, supervised, clats, soak, footprint, watch,
                      busy_host, wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)

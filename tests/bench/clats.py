@@ -43,16 +43,17 @@ class ClatBench(Bench):
         each = super().measure(mode, program, count, *arguments)
         return each * count / (self.datagrams_arrived() - before) if program == "flows" else each
 
-    def compare_with_native(self, name, mode, bound=None, rounds=31):
+    def compare_with_native(self, name, mode, stream_bound=None, packet_bound=None, rounds=61):
         def compare(case, bound, *arguments, ipv4=(WEB,), ipv6=(WEB6,), rounds=rounds):
             self.compare(f"{name}: {case} / native IPv6", bound, (mode, *arguments, *ipv4),
                          (mode, *arguments, *ipv6), rounds)
         for direction, program in STREAMS.items():
-            compare(f"each MiB {direction}", bound, program, MIB)
-        compare("a round trip", None, "round-trip", 5000)
-        for flows in (100, 100000):
-            compare(f"a datagram of 64 bytes, in {flows:,} flows", None, "flows", 100000,
-                    ipv4=(MANY, flows), ipv6=(MANY6, flows), rounds=5)
+            compare(f"each MiB {direction}", stream_bound, program, MIB)
+        compare("a round trip", packet_bound, "round-trip", 5000)
+        compare("a datagram of 64 bytes, in 100 flows", packet_bound, "flows", 20000,
+                ipv4=(MANY, 100), ipv6=(MANY6, 100))
+        compare("a datagram of 64 bytes, in 100,000 flows", None, "flows", 100000,
+                ipv4=(MANY, 100000), ipv6=(MANY6, 100000), rounds=min(rounds, 5))
 
 
 def report_delays(what, delays):
@@ -108,7 +109,7 @@ def follow_changes(client):
 def clats(_):
     with Network() as net:
         bench = ClatBench(net)
-        bench.compare_with_native("Our CLAT", "clat", 1.25)
+        bench.compare_with_native("Our CLAT", "clat", 1.05, 1.15)
         assert bench.client.status()["own_clat"]["packets"]["no_room"] == 0
         for direction, program in STREAMS.items():
             bench.compare(f"Native IPv6: each MiB {direction}, beside our CLAT / without it", 1.03,

@@ -11,6 +11,7 @@ TCP, UDP, ICMP, ICMP6, FRAGMENT = 6, 17, 1, 58, 44
 FIN, SYN, RST, ACK = 1, 2, 4, 16
 DF, MF = 0x4000, 0x2000
 NOT_OURS, DROP, REDIRECT = -1, 2, 7
+INSIDE, OUTSIDE = 0, 1
 CHECKSUM_COMPLETE = 1 << 2
 LIBBPF = ctypes.CDLL("libbpf.so.1", use_errno=True)
 
@@ -126,17 +127,24 @@ class Clat:
         return (self.run(self.inbound, ethernet_type, packet, CHECKSUM_COMPLETE)
                 or self.run(self.inbound, ethernet_type, packet, 0))
 
-    def flows(self):
-        keys, key = [], ctypes.create_string_buffer(40)
+    def entries(self):
+        """The keys in the table of flows."""
+        keys, key = [], ctypes.create_string_buffer(16)
         while LIBBPF.bpf_map_get_next_key(self.maps["flows"], keys[-1] if keys else None, key) == 0:
             keys.append(key.raw)
         return keys
 
+    def forget(self, side):
+        """Deletes one kind of entry, as the kernel may when the table is full."""
+        for key in self.entries():
+            if struct.unpack_from("H", key, 14) == (side,):
+                assert LIBBPF.bpf_map_delete_elem(self.maps["flows"], key) == 0
+
     def pass_time(self, seconds):
         """Makes every flow so much older."""
-        value = ctypes.create_string_buffer(24)
-        for key in self.flows():
+        value = ctypes.create_string_buffer(16)
+        for key in self.entries():
             assert LIBBPF.bpf_map_lookup_elem(self.maps["flows"], key, value) == 0
-            used, = struct.unpack_from("I", value, 16)
-            struct.pack_into("I", value, 16, (used - int(seconds / 2**30 * 1e9)) % 2**32)
+            used, = struct.unpack_from("I", value, 8)
+            struct.pack_into("I", value, 8, (used - int(seconds / 2**30 * 1e9)) % 2**32)
             assert LIBBPF.bpf_map_update_elem(self.maps["flows"], key, value, 0) == 0

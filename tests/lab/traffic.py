@@ -65,6 +65,7 @@ def capture(host, link):
 def network_state(host):
     """All that a CLAT could leave behind."""
     text = host.sh("""ip -br link; ip -br -4 addr; ip -4 route show table all; ip rule; tc qdisc
+                      ip addrlabel
                       tc filter show dev eth0 ingress; tc filter show dev eth0 egress
                       cat /proc/sys/net/ipv4/ip_local_reserved_ports""").stdout
     return re.sub(r"refcnt \d+|ref \d+", "", text)

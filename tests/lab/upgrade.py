@@ -4,6 +4,7 @@ import socket
 
 import libc
 import pytest
+import traffic
 from host import BUILD, Program, wait_for
 from network import DNS64, PAGE, PLAIN, PREFIX, WEB, WEB6, Network, S, V
 from install.test_packages import PACKAGES, dpkg, files
@@ -93,3 +94,24 @@ def test_programs_and_the_helper_run_across_the_upgrade(release):
         assert mixed(echo) == old(echo) == [(1, b"x")] * 2 and old.errors() == mixed.errors() == ""
         dpkg(client, "--purge " + " ".join(PACKAGES))
         assert files(client) == before
+
+
+def test_a_clat_that_is_up_keeps_its_connections_and_gives_its_ports_back():
+    reserved = "/proc/sys/net/ipv4/ip_local_reserved_ports"
+    with Network(installed=False) as net:
+        client = net.client
+        net.start_nat64()
+        net.start_far_end(net.server, WEB, V)
+        client.sh(f"echo 22,5000-5009,50000 >{reserved}")
+        dpkg(client, f"-i {BUILD}/released/c27d163/build/*.deb")
+        client.switch_on(f"prefix = {PREFIX}", sockets="clat")
+        assert client.sh(f"cat {reserved}").stdout == "22,4096-32767,50000\n"
+        sockets = [traffic.connect(client, kind=kind)
+                   for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)]
+        assert all(map(traffic.echoes, sockets))
+
+        dpkg(client, f"-i {BUILD}/*.deb")
+        client.pref64("refresh")  # The lab has no systemd, which would restart the units.
+        assert client.sh(f"cat {reserved}").stdout == "22,5000-5009,50000\n"
+        assert all(map(traffic.echoes, sockets)) and traffic.attempt(client) == "works"
+        assert client.status()["own_clat"]["drops"]["no_port"] == 0

@@ -76,11 +76,11 @@ build_network() {
     printf 'addr add 2001:db8:1::%s/64 dev lan\n' 1 53 64 | router ip -batch -
     printf 'route add %s dev nat\n' $prefix 192.168.255.0/24 | router ip -batch -
     router ip addr add 192.0.2.254/24 dev wan
-    router tayga -c /lab/tayga.conf
+    router tayga -c "$PWD/tayga.conf"
     printf '%s\n' 'link set eth0 up' 'addr add 192.0.2.1/24 dev eth0' \
         'route add default via 192.0.2.254' | ip -n server -batch -
     echo Hello >index.html
-    ip netns exec server busybox httpd -p 192.0.2.1:80 -h /lab
+    ip netns exec server busybox httpd -p 192.0.2.1:80 -h "$PWD"
     ip netns exec server socat UDP4-RECVFROM:7,fork PIPE &
     ip netns exec server socat -t9 TCP4-LISTEN:7,fork EXEC:cat &
     printf '%s\n' 'link set eth0 up' 'addr add 2001:db8:1::2/64 dev eth0 nodad' \
@@ -88,7 +88,7 @@ build_network() {
     cp /usr/sbin/named . # A copy, to which BIND's AppArmor profile does not apply.
     rm -f named.pid
     cat >named.conf <<END
-options { directory "/lab"; pid-file "named.pid"; listen-on { none; }; querylog yes;
+options { directory "$PWD"; pid-file "named.pid"; listen-on { none; }; querylog yes;
     listen-on-v6 { 2001:db8:1::53; 2001:db8:1::64; }; allow-recursion { any; };
     dnssec-validation no; empty-zones-enable no; ipv4only-enable no; notify no; };
 controls { };

@@ -68,7 +68,8 @@ def test_in_a_chroot_it_is_set_up_only_if_named_and_then_not_at_once(client):
     "sed -i 's/pref64 [^ ]* //' /etc/nsswitch.conf; pref64 refresh",
     "echo 'sockets = no' >>/etc/pref64.conf; pref64 refresh"])
 def test_it_leaves_no_trace(far_end, client, end):
-    client.sh("echo 22,5000-5009,50000 >/proc/sys/net/ipv4/ip_local_reserved_ports")
+    client.sh("""cd /proc/sys/net/ipv4; echo 1024 65535 >ip_local_port_range
+                 echo 22,5000-5009,50000 >ip_local_reserved_ports""")
     before = network_state(client)
     client.switch_on(sockets="clat")
     assert attempt(client) == "works"
@@ -110,6 +111,8 @@ def test_the_step_may_be_killed_at_any_point(far_end, client, call):
     def is_killed(nth, *option):
         return client.run("strace", "-o/dev/null", f"-einject={call}:signal=KILL:when={nth}",
                           "pref64", "clat", *option, status=None).returncode != 0
+    client.sh("""cd /proc/sys/net/ipv4; echo 1024 65535 >ip_local_port_range
+                 echo 22,50000 >ip_local_reserved_ports""")
     before = network_state(client)
     client.switch_on(sockets="clat")
     up = network_state(client).count("\n")
@@ -170,7 +173,10 @@ def test_a_helper_without_root_has_the_step_run_through_the_fifo(far_end, client
 def test_status_counts_packets_and_drops(own_clat, client):
     client.switch_on(f"prefix = {PREFIX}", f"exclude = {V}/32", sockets="clat")
     client.sh(f"ping -4 -c3 -i0.01 {WEB}; ! ping -4 -c1 {V}; ! ping -4 -c1 -t1 {WEB}")
-    assert client.status()["own_clat"] == {
+    report = client.status()["own_clat"]
+    assert {name: count for name, count in report.pop("drops").items() if count} == {
+        "excluded": 1, "out_of_hops": 1}
+    assert report == {
         "up": True, "reason": None, "address": "192.0.0.6", "uplink": "eth0", "mtu": 1472,
         "counted_ago": 0,
         "packets": {"sent": 3, "received": 3, "refused": 1, "untranslatable": 1, "no_room": 0}}

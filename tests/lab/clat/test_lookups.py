@@ -55,6 +55,7 @@ def test_a_silent_ipv4_nameserver_is_passed_by_until_it_answers(net, client, nam
     client.resolver(V, PLAIN, extra=f"options timeout:30 {options}\n")
     client.switch_on(sockets="clat")
     assert look_up() == V and names_asked(nameserver) <= {"ipv4only.arpa."}
+    assert client.status()["own_clat"]["drops"]["silent_nameserver"] > 0
     assert f"{V} is passed over" in client.pref64("status").stdout
     assert client.run("busybox", "wget", "-qO-", V).stdout == PAGE
     client.resolver(V, PLAIN)

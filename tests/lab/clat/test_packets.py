@@ -1,66 +1,19 @@
 """Our CLAT's programs, one packet at a time, against packets that are built here from RFC 7915."""
 
-import ctypes
 import os
 import random
-import socket
 import struct
 
 import pytest
-from host import CLONE_NEWNET
-from network import PREFIX, Network, S, V
-from packets import (ACK, DF, DROP, FIN, ICMP, MF, NOT_OURS, REDIRECT, RST, SYN, UDP, Clat, Path,
-                     checksum, raw)
-
-OWN4, OWN6, GATEWAY, ROUTER6 = "192.0.0.6", "2001:db8:1::2", "192.0.0.8", "2001:db8:ff::9"
-OUT4, OUT6, IN4, IN6 = Path(OWN4, V), Path(OWN6, S), Path(V, OWN4), Path(S, OWN6)
-PORT = 40000
-KINDS = ["tcp", "udp", "echo"]
-
-
-@pytest.fixture(scope="module")
-def host():
-    with Network() as net:
-        yield net.client
-
-
-@pytest.fixture
-def clat(host):
-    """A new CLAT, with this thread in its network."""
-    host.pref64("disable")
-    host.switch_on(f"prefix = {PREFIX}", "exclude = 203.0.113.0/24", sockets="clat")
-    programs = Clat(host)
-    with open("/proc/thread-self/ns/net") as own, open(f"/proc/{host.pid}/ns/net") as hosts:
-        assert ctypes.CDLL(None).setns(hosts.fileno(), CLONE_NEWNET) == 0
-        yield programs
-        assert ctypes.CDLL(None).setns(own.fileno(), CLONE_NEWNET) == 0
-    programs.close()
-
-
-def request(path, kind, port, **more):
-    return path.echo(port, **more) if kind == "echo" else getattr(path, kind)(port, 7, **more)
-
-
-def reply(path, kind, port, **more):
-    return path.echo(port, True, **more) if kind == "echo" else getattr(path, kind)(7, port, **more)
-
-
-def outside_port(packet):
-    return struct.unpack_from("!H", packet, 44 if packet[6] == 58 else 40)[0]
-
-
-def open_flow(clat, kind, port=PORT, path=OUT4, **more):
-    action, packet = clat.send(path.packet(request(path, kind, port, **more)))
-    assert action == REDIRECT and packet[0] >> 4 == 6
-    return outside_port(packet)
+from clat.exchange import (GATEWAY, IN4, IN6, KINDS, OUT4, OUT6, OWN4, OWN6, PORT, ROUTER6,
+                           open_flow, outside_port, reply, request)
+from network import S, V
+from packets import (ACK, DF, DROP, ICMP, MF, NOT_OURS, REDIRECT, RST, SYN, UDP, Path, checksum,
+                     raw)
 
 
 def ident(packet, at=0):
     return struct.unpack_from("!H", packet, at + 4)[0]
-
-
-def is_delivered(clat, content):
-    return clat.receive(IN6.packet(content))[0] == REDIRECT
 
 
 def error_in(answer):
@@ -256,7 +209,7 @@ def test_a_damaged_checksum_stays_wrong(clat):
 
 
 def test_what_is_refused_is_answered_unless_no_answer_is_allowed(clat):
-    for path in (Path(OWN4, "203.0.113.1"), Path(OWN4, "169.254.1.1"), Path("172.17.0.2", V)):
+    for path in (Path(OWN4, "203.0.113.1"), Path(OWN4, "169.254.1.1")):
         packet, back = path.packet(path.udp(PORT, 7)), Path(path.destination, path.source)
         assert error_in(clat.send(packet)) == ((3, 13, 0), packet)
         assert clat.send(path.packet(path.tcp(PORT, 7, SYN, options=b"\1" * 4))) == (
@@ -267,7 +220,7 @@ def test_what_is_refused_is_answered_unless_no_answer_is_allowed(clat):
                  Path("127.0.0.1", V)):
         assert clat.send(path.packet(path.udp(PORT, 7)))[0] == DROP
     assert error_in(clat.send(OUT4.packet((47, bytes(8)))))[0] == (3, 2, 0)
-    assert clat.flows() == []
+    assert clat.entries() == []
 
 
 @pytest.mark.parametrize("before", [b"", b"\1", b"\4\2\1\3\3\7"])
@@ -331,69 +284,31 @@ def test_truncated_and_random_packets_are_dropped_passed_or_translated_whole(cla
     assert translated > 3000
 
 
-def test_udp_keeps_one_port_for_all_peers_and_hears_any_port_of_theirs(clat):
-    ports = list(range(1024, 65536, 16))  # Many of these fall on the same place in the pool.
-    given = [open_flow(clat, "udp", port) for port in ports]
-    other = Path(OWN4, "192.0.2.1")
-    assert [open_flow(clat, "udp", port, other) for port in ports[::-1]] == given[::-1]
-    assert len(set(given)) == len(ports) and all(map(int.__ne__, given, ports))
-    assert is_delivered(clat, IN6.udp(69, given[0]))
-
-
-@pytest.mark.parametrize("kind, alive, dead", [("udp", 290, 340), ("echo", 55, 70)])
-def test_a_flow_ends_when_it_has_been_idle(clat, kind, alive, dead):
-    port = open_flow(clat, kind)
-    for _ in range(2):
-        clat.pass_time(alive)
-        assert is_delivered(clat, reply(IN6, kind, port))
-    clat.pass_time(dead)
-    assert not is_delivered(clat, reply(IN6, kind, port))
-    open_flow(clat, kind, PORT + 1)
-    assert len(clat.flows()) == 1
-
-
-@pytest.mark.parametrize("sent, received, lasts", [
-    ([], [], False), ([], [SYN | ACK], True), ([FIN | ACK], [SYN | ACK], True),
-    ([FIN | ACK], [SYN | ACK, FIN | ACK], False), ([RST], [SYN | ACK], False),
-    ([], [SYN | ACK, RST], False), ([], [SYN | ACK, RST, ACK], True)])
-def test_only_an_open_connection_lasts_for_days(clat, sent, received, lasts):
-    port = open_flow(clat, "tcp", flags=SYN)
-    assert all(is_delivered(clat, IN6.tcp(7, port, flags)) for flags in received)
-    for flags in sent:
-        open_flow(clat, "tcp", flags=flags)
-    clat.pass_time(30 * 86400)
-    open_flow(clat, "udp")
-    assert is_delivered(clat, IN6.tcp(7, port)) == lasts
-
-
-def test_a_closed_connection_lets_no_new_one_in(clat):
-    port = open_flow(clat, "tcp", flags=SYN)
-    assert is_delivered(clat, IN6.tcp(7, port, SYN))  # A simultaneous open.
-    open_flow(clat, "tcp", flags=RST)
-    assert not is_delivered(clat, IN6.tcp(7, port, SYN))
-
-
-def test_an_ipv6_socket_that_binds_an_outside_port_gets_it(clat):
-    port = open_flow(clat, "udp")
-    with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as native:
-        native.bind(("::", port))
-        assert not is_delivered(clat, IN6.udp(7, port))
-        port = open_flow(clat, "udp")
-        with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as second:
-            second.bind(("::", port))
-            assert open_flow(clat, "udp") not in (port, native.getsockname()[1])
-
-
-def test_the_tables_hold_100000_flows_and_a_flood_ends_no_connection(clat):
-    def flood(hosts):
-        paths = [Path(OWN4, f"198.51.100.{host}") for host in hosts]
-        return [(path, open_flow(clat, "udp", port, path))
-                for path in paths for port in range(33000, 58000)]
-    connection = open_flow(clat, "tcp", flags=SYN)
-    assert is_delivered(clat, IN6.tcp(7, connection, SYN | ACK))
-    clat.pass_time(3 * 86400)
-    flows = flood([7, 8, 9, 10])
-    assert len(clat.flows()) == 100001 and is_delivered(clat, IN6.udp(7, flows[0][1]))
-    flood([11, 12, 13])
-    assert len(clat.flows()) == 131072 and is_delivered(clat, IN6.tcp(7, connection))
-    assert is_delivered(clat, IN6.udp(7, open_flow(clat, "udp")))
+def test_each_drop_is_counted_under_its_reason(host, clat):
+    def drops():
+        return {name: count for name, count in host.status()["own_clat"]["drops"].items() if count}
+    udp, excluded, wrong = OUT4.udp(PORT, 7), Path(OWN4, "203.0.113.1"), Path("127.0.0.1", V)
+    unsummed = UDP, udp[1][:6] + b"\0\0" + bytes(800)
+    rows = {
+        "excluded": excluded.packet(excluded.udp(PORT, 7)),
+        "bad_source": wrong.packet(wrong.udp(PORT, 7)),
+        "other_protocol": OUT4.packet((47, bytes(8))),
+        "source_routed": OUT4.packet(udp, options=b"\x89\7\4\1\2\3\4\0"),
+        "out_of_hops": OUT4.packet(udp, 1),
+        "too_big": OUT4.packet(OUT4.udp(PORT, 7, bytes(1453))),
+        "malformed": OUT4.packet((UDP, b"1234")),
+        "fragmented_ping": OUT4.fragment(OUT4.echo(PORT, data=bytes(900)), 0, 800, 5),
+        "no_checksum": OUT4.fragment(unsummed, 0, 400, 5),
+        "other_icmp": OUT4.packet(OUT4.icmp(13, 0, 0, bytes(12))),
+        "stray_error": OUT4.packet(OUT4.icmp(3, 3, 0, IN4.packet(IN4.udp(7, PORT)))),
+    }
+    for number, (reason, packet) in enumerate(rows.items(), 1):
+        clat.send(packet)
+        assert drops() == dict.fromkeys(list(rows)[:number], 1), reason
+    clat.receive(IN4.packet(IN4.udp(7, PORT)), 0x0800)
+    host.sh(f"ip -6 route add prohibit {S}; pref64 refresh")
+    clat.send(OUT4.packet(udp))
+    host.sh(f"ip -6 route del prohibit {S}")
+    assert drops() == dict.fromkeys([*rows, "from_uplink", "no_route"], 1)
+    assert host.status()["own_clat"]["packets"] == {
+        "sent": 0, "received": 0, "refused": 4, "untranslatable": 9, "no_room": 0}

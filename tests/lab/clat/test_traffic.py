@@ -83,15 +83,6 @@ def test_ipv4_and_native_connections_to_one_server_stay_apart(net, client, ports
             assert s.recv(9) == b"%d" % number
 
 
-@pytest.mark.parametrize("kind", [SOCK_STREAM, SOCK_DGRAM])
-@pytest.mark.parametrize("port", [5000, 40000], ids=["in the pool", "outside it"])
-def test_one_port_may_talk_to_one_server_in_both_families(own_clat, client, kind, port):
-    only6 = [(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)]
-    with (connect(client, WEB, kind, source=("", port)) as ipv4,
-          connect(client, WEB6, kind, options=only6, source=("", port)) as native):
-        assert all(echoes(s) for s in (ipv4, native, native, ipv4))
-
-
 def test_stun_sees_one_port_and_tftp_answers_from_another(net, own_clat, client):
     with client.socket(socket.AF_INET, SOCK_DGRAM) as s:
         s.settimeout(20)
@@ -164,9 +155,27 @@ def test_a_masqueraded_container_works_even_if_the_server_ignores_errors(net, ow
     assert all_kinds_work(container)
 
 
-def test_a_container_that_is_not_masqueraded_is_refused(own_clat, client, container):
-    client.sh("nft flush ruleset")
-    assert attempt(container) == "ECONNREFUSED"
+def test_any_source_that_the_host_routes_to_us_is_served(own_clat, client, container):
+    """As behind a VPN server: the masquerading is for the uplink, and the link is narrower."""
+    client.sh("""nft 'flush chain ip nat out; add rule ip nat out oifname eth0 masquerade'
+                 ip route replace 172.17.0.0/16 dev docker0 mtu 1300""")
+    assert all_kinds_work(container)
+    assert attempt(container, port=9, kind=SOCK_DGRAM) == "ECONNREFUSED"
+    for kind in (SOCK_STREAM, SOCK_DGRAM):
+        with (connect(container, kind=kind, source=("", 5000)) as far,
+              connect(client, kind=kind, source=("", 5000)) as near):
+            assert all(echoes(s) for s in (far, near, near, far))
+
+
+@pytest.mark.parametrize("rule", ["", "oifname pref64 masquerade"])
+def test_a_neighbour_on_the_uplink_is_refused(net, own_clat, client, container, rule):
+    net.give_ipv4(default_route=False)
+    net.router.ip("route add 203.0.113.0/24 via 172.16.0.2")
+    client.sh(f"nft flush chain ip nat out; [ -z '{rule}' ] || nft add rule ip nat out {rule}")
+    with capture(net.router, "nat0") as packets:
+        assert attempt(net.router, "203.0.113.1") == "ECONNREFUSED"
+    assert not any(socket.inet_aton("203.0.113.1") in packet for packet in packets)
+    assert client.status()["own_clat"]["drops"]["from_uplink"] == 1
 
 
 def test_only_replies_come_in(net, own_clat, client):

@@ -37,8 +37,11 @@ DIFFERENCES = {
         "parent_receives_what_the_child_asks_for": f"([1], (b'x', {SYNTHETIC}))",
     },
 }
-SEE_THEIR_OUTSIDE_PORT = ["bound_by_a_helper_as_with_authbind", "source_port_is_the_bound_one",
-                          "source_port_is_the_one_reported", "two_sockets_on_one_port"]
+SEES_AN_EPHEMERAL_PORT = "source_port_is_the_one_reported"
+# An unconnected dual-stack socket is itself an IPv6 socket that has the port.
+SEE_ANOTHER_PORT = {"inet": [], "mapped": ["bound_by_a_helper_as_with_authbind",
+                                           "source_port_is_the_bound_one",
+                                           "two_sockets_on_one_port"]}
 
 
 def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim", only=""):
@@ -82,7 +85,8 @@ def test_programs_behave_behind_our_clat_as_behind_tayga(family):
         theirs, ours = results(family, True), ours.result()
     different = {name for name in ours if ours[name] != theirs[name]}
     print(*(f"{name}: {ours[name]}, not {theirs[name]}" for name in different), sep="\n")
-    assert len(ours) >= 120 and different == {"path_mtu", *SEE_THEIR_OUTSIDE_PORT}
+    assert len(ours) >= 120
+    assert different == {"path_mtu", SEES_AN_EPHEMERAL_PORT, *SEE_ANOTHER_PORT[family]}
     assert (ours["path_mtu"], theirs["path_mtu"]) == ("1472", "1480")
     manual = (SOURCE / "docs/clat.md").read_text()
     assert [name for name in different if f"`{name}`" not in manual] == []
