@@ -10,7 +10,7 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
-#define INLINE static __always_inline
+#define INLINE static inline __attribute__((always_inline))
 #define OUTLINE static __attribute__((noinline))
 /*
  * The verifier checks such a function once, however often it is called. It can take only numbers,

@@ -67,7 +67,7 @@ lab:
 
 test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh fetch $(B)/bystanders '$(TEST_PACKAGES)' $(BYSTANDERS)
-	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev
+	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev libbpf-dev
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 $(if $(filter tests/%,$(TESTS)),,tests/lab) $(TESTS)
 

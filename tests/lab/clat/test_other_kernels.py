@@ -1,8 +1,9 @@
-"""Our CLAT on a kernel that has no BTF of its own."""
+"""Our CLAT on a kernel that has no BTF of its own, and built with an older libbpf."""
 
-from host import SOURCE
+from host import BUILD, SOURCE
 from network import PREFIX
 from other_kernels import in_user_mode_linux
+from traffic import attempt
 
 IN_THE_GUEST = f"""
 test ! -e /sys/kernel/btf/vmlinux
@@ -22,3 +23,16 @@ bash -ec '. {SOURCE}/tests/vm/kit.sh
 def test_every_kind_of_packet_passes_under_user_mode_linux(client):
     client.configure(f"prefix = {PREFIX}")
     assert "up as 192.0.0.6 over eth0" in in_user_mode_linux(client, IN_THE_GUEST)
+
+
+def test_it_builds_and_runs_with_the_libbpf_of_debian_11(far_end, client):
+    """That is 0.3. No Debian release has 0.5, which is the oldest that we support."""
+    old = BUILD / "releases/bullseye/usr"
+    client.sh(f"""mkdir old; cp -r {old}/include/bpf {old}/lib/*/libbpf.a old
+                  echo "INPUT($PWD/old/libbpf.a -lz)" >old/libbpf.so
+                  CPATH=$PWD/old make -s -C {SOURCE} B=$PWD prefix=/usr CFLAGS=-O0 \\
+                      LDFLAGS=-L$PWD/old $PWD/pref64
+                  cp pref64 "$(command -v pref64)" """, timeout=600)
+    assert "libbpf" not in client.sh("ldd $(command -v pref64)").stdout
+    client.switch_on(sockets="clat")
+    assert attempt(client) == "works"
