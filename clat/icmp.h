@@ -140,7 +140,7 @@ INLINE bool error_to_ipv6(struct icmp_header *to, const struct icmp_header *from
     return true;
 }
 
-INLINE bool error_to_ipv4(struct icmp_header *to, const struct icmp_header *from, __u32 growth)
+INLINE bool fill_error4(struct icmp_header *to, const struct icmp_header *from, __u32 growth)
 {
     const __u8 code = from->code;
     const __u32 word = bpf_ntohl(from->word);
@@ -167,6 +167,23 @@ INLINE bool error_to_ipv4(struct icmp_header *to, const struct icmp_header *from
         return pointer != NO_POINTER && code == BAD_FIELD6;
     }
     return true;
+}
+
+/* A header as the one number that a GLOBAL function can take. */
+union packed_icmp {
+    struct icmp_header header;
+    __u64 word;
+};
+
+/*
+ * 0 for one that is not translated. Older verifiers would check the rest of the translation once
+ * for each kind of error, if they saw the kinds.
+ */
+GLOBAL __u64 error_to_ipv4(__u64 word, __u32 growth)
+{
+    const union packed_icmp from = {.word = word};
+    union packed_icmp to;
+    return fill_error4(&to.header, &from.header, growth) ? to.word : 0;
 }
 
 /* Gives an echo, or its reply, the other family's type. */

@@ -119,7 +119,7 @@ OUTLINE __be32 sender_of_error(const struct ipv6hdr *ip)
 /* An error about a packet of a flow. It quotes no extension header but the Fragment Header. */
 OUTLINE int translate_error6(struct __sk_buff *skb, const struct packet6 *packet)
 {
-    struct icmp_header icmp, new_icmp;
+    struct icmp_header icmp;
     struct header6 quoted;
     union transport header;
     if (!LOAD(skb, packet->at, &icmp) || !LOAD(skb, packet->at + sizeof icmp, &quoted))
@@ -149,8 +149,11 @@ OUTLINE int translate_error6(struct __sk_buff *skb, const struct packet6 *packet
         has_ipv6_socket(skb, path, protocol, key.port, remote, header.destination))
         return NOT_OURS;
     const __u32 growth = header_size6(&quoted) - sizeof(struct iphdr);
-    if (!error_to_ipv4(&new_icmp, &icmp, growth))
+    const union packed_icmp error4 = {.word =
+                                          error_to_ipv4((union packed_icmp){icmp}.word, growth)};
+    if (error4.word == 0)
         return drop(CLAT_OTHER_ICMP);
+    struct icmp_header new_icmp = error4.header;
 
     const __u32 quoted_size = bpf_ntohs(quoted.base.payload_len) + CLAT_GROWTH - growth;
     struct iphdr new_quoted;

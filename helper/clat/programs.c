@@ -86,8 +86,17 @@ static size_t object_size(void)
     return (uintptr_t)clat_object_end - (uintptr_t)clat_object;
 }
 
+static bool is_needed(const struct bpf_program *program, const struct attachments *attachments)
+{
+    FOR_EACH (attachment, *attachments)
+        if (strcmp(attachment->program, bpf_program__name(program)) == 0)
+            return true;
+    return false;
+}
+
 /* Gives the object, which the caller must close, and its maps. It takes over the old ones. */
-static int load(const struct maps *old, struct bpf_object **object, struct maps *maps)
+static int load(const struct attachments *attachments, const struct maps *old,
+                struct bpf_object **object, struct maps *maps)
 {
     /* Before Linux 5.11, maps count as locked memory. */
     setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY});
@@ -99,12 +108,14 @@ static int load(const struct maps *old, struct bpf_object **object, struct maps 
         *object = NULL;
         return error;
     }
+    struct bpf_program *program;
+    bpf_object__for_each_program(program, *object)
+        bpf_program__set_autoload(program, is_needed(program, attachments));
     error = reuse_maps(*object, old);
     if (!error && bpf_object__load(*object) != 0)
         error = errno ? errno : EINVAL;
-    struct bpf_program *program;
-    bpf_object__for_each_program(program, *object) error =
-        error ? error : maps_open(maps, bpf_program__fd(program));
+    bpf_object__for_each_program(program, *object) if (!error && is_needed(program, attachments))
+        error = maps_open(maps, bpf_program__fd(program));
     return error;
 }
 
@@ -188,8 +199,9 @@ bool programs_set_up(const struct plan *plan, const struct clat_pool *pool,
         unfinished.generation++;
         if (same_build)
             maps_hold_ranges(&old, plan, &unfinished);
-        good = succeeded(obstacle, "load an eBPF program", load(&old, &object, &new)) &&
-               succeeded(obstacle, "fill an eBPF map", maps_write(&new, plan, pool, &unfinished));
+        good =
+            succeeded(obstacle, "load an eBPF program", load(&attachments, &old, &object, &new)) &&
+            succeeded(obstacle, "fill an eBPF map", maps_write(&new, plan, pool, &unfinished));
         if (good)
             upgrade_flows(&old, &new, plan, record->address);
         good = good && attach(object, &attachments, obstacle);
