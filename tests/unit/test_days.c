@@ -100,7 +100,7 @@ static void a_prefix_outlasts_a_short_silence_of_dns_and_returns_after_a_long_on
 static void an_advertised_prefix_lasts_as_long_as_the_router_says(void **state)
 {
     static const struct day days[] = {
-        {"steady, watch", BY_WATCH, BY_RA(A), {{0}}, "0:" A, 8610, 1},
+        {"steady, watch", BY_WATCH, BY_RA(A), {{0}}, "0:" A, 0, 1},
         {"steady, timer", BY_TIMER, BY_RA(A), {{0}}, "0:" A, 0, 293},
         {"they stop",
          BY_WATCH,
