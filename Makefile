@@ -9,6 +9,8 @@ mandir = $(datadir)/man
 docdir = $(datadir)/doc/pref64
 unitdir = $(prefix)/lib/systemd/system
 networkdir = $(prefix)/lib/systemd/network
+managerdir = $(prefix)/lib/NetworkManager
+dhcpcddir = $(prefix)/lib/dhcpcd/dhcpcd-hooks
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
@@ -124,6 +126,9 @@ FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	$(call into,644,$(wildcard docs/man/*.5),$(mandir)/man5) \
 	644:helper/dist/completion.bash:$(datadir)/bash-completion/completions/pref64 \
 	644:helper/dist/pref64.network:$(networkdir)/00-pref64.network \
+	644:helper/dist/network-manager.conf:$(managerdir)/conf.d/00-pref64.conf \
+	755:helper/dist/network-manager-dispatcher:$(managerdir)/dispatcher.d/10-pref64 \
+	644:helper/dist/dhcpcd-hook:$(dhcpcddir)/05-pref64 \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf \
 	644:helper/dist/pref64.tmpfiles:$(tmpfilesdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))

@@ -60,6 +60,7 @@ struct clat_mark {
 
 struct clat_settings {
     __u64 build; /* Tells which build's programs are attached. */
+    __u64 plan;  /* A checksum of what the helper has put in the ranges and the pool, or 0. */
     __be32 address;
     __u32 device, peer; /* The interface indexes of the veth pair. */
     /* Whether the kernel lets go of a packet's IPv4 route when the egress redirects it. */
@@ -77,12 +78,21 @@ struct clat_pool {
     __be16 ports[65536];
 };
 
+/* Where a translated packet is sent. The last two fields are a struct bpf_redir_neigh. */
+struct clat_hop {
+    __u32 uplink;
+    __u32 family; /* 0 leaves the router to IPv6's route, which then leads by that link. */
+    struct in6_addr router;
+};
+
 /* An IPv6 address of this host and a NAT64, between which flows run. */
 struct clat_path {
     struct in6_addr source, prefix;
     __u32 id; /* A hash of the two, so that the table of flows need not hold them. Never 0. */
     __u16 prefix_length;
     __u16 is_shared; /* IPv6 sockets send from that address too. */
+    /* With an uplink, it has only older flows, and those stay there while new ones take another. */
+    struct clat_hop hop;
 };
 
 /* The keys of the two longest-match maps. */
@@ -102,7 +112,8 @@ struct clat_range6 {
 struct clat_destination {
     __u64 expires; /* In nanoseconds of CLOCK_BOOTTIME. 0 for a range that is refused. */
     struct clat_path path;
-    __u32 uplink, mtu;
+    struct clat_hop hop;
+    __u32 mtu;
     /* Stands for all of this but the source. A UDP socket has one mapping in each group. */
     __u32 group;
     __u16 refusal;     /* The counter for a packet that comes after the expiry. */

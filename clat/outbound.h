@@ -48,12 +48,22 @@ INLINE bool replace_header4(struct __sk_buff *skb, const struct iphdr *from, str
            bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_proto), &type, sizeof type, 0) == 0;
 }
 
-/* The kernel looks the route up again, for its next hop, and drops what IPv6 prohibits. */
-INLINE enum clat_counter send_if(bool rewritten, __u32 uplink)
+INLINE const struct clat_hop *hop_of(const struct clat_path *path,
+                                     const struct clat_destination *to)
+{
+    return path->hop.uplink ? &path->hop : &to->hop;
+}
+
+/* Unless it is given the router, the kernel looks the route up, and drops what IPv6 prohibits. */
+INLINE enum clat_counter send_if(bool rewritten, const struct clat_hop *hop)
 {
     if (!rewritten)
         return CLAT_NO_MEMORY;
-    bpf_redirect_neigh(uplink, NULL, 0, 0);
+    if (hop->family)
+        bpf_redirect_neigh(hop->uplink, (void *)&hop->family,
+                           sizeof hop->family + sizeof hop->router, 0);
+    else
+        bpf_redirect_neigh(hop->uplink, NULL, 0, 0);
     return CLAT_SENT;
 }
 
@@ -163,7 +173,7 @@ INLINE enum clat_counter translate_by_mapping(struct __sk_buff *skb, struct pack
     return send_if(
         replace_header4(skb, ip, &new_ip, 0) &&
             change_in_packet(skb, ETH_HLEN + header_size6(&new_ip), &packet->header, &change),
-        packet->to->uplink);
+        hop_of(mapping->path, packet->to));
 }
 
 INLINE void datagram_of4(struct clat_key *key, const struct iphdr *ip)
@@ -220,7 +230,7 @@ OUTLINE enum clat_counter translate_later_fragment4(struct __sk_buff *skb)
     new_ip.base.saddr = path->source;
     embed(&new_ip.base.daddr, path, ip->daddr);
     make_header6(&new_ip, ip, payload_size4(ip));
-    return send_if(replace_header4(skb, ip, &new_ip, 0), to->uplink);
+    return send_if(replace_header4(skb, ip, &new_ip, 0), hop_of(path, to));
 }
 
 /*
@@ -280,5 +290,5 @@ OUTLINE enum clat_counter translate_error4(struct __sk_buff *skb)
                        STORE(skb, quote_at - sizeof new_icmp, &new_icmp, sizeof new_icmp) &&
                        store_header6(skb, quote_at, &new_quoted) &&
                        store_transport(skb, quote_at + header_size6(&new_quoted), &header, loaded),
-                   packet.to->uplink);
+                   hop_of(mapping.path, packet.to));
 }

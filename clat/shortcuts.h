@@ -16,7 +16,8 @@ struct shortcut {
     __be32 source, destination, ports;
     __u32 protocol, mark, generation, made;
 
-    __u32 uplink, mtu;
+    struct clat_hop hop;
+    __u32 mtu;
     __be16 port;
     __u16 pseudo_change; /* What the new addresses add to the checksum. */
     struct in6_addr addresses[2];
@@ -62,7 +63,7 @@ INLINE void make_shortcut(const struct __sk_buff *skb, __u32 generation,
                                   skb->mark,
                                   generation,
                                   (__u32)bpf_jiffies64(),
-                                  packet->to->uplink,
+                                  *hop_of(mapping->path, packet->to),
                                   packet->to->mtu,
                                   mapping->outside.port,
                                   .addresses = {mapping->path->source}};
@@ -111,5 +112,5 @@ INLINE enum clat_counter take_shortcut(struct __sk_buff *skb, const struct short
     headers->source_port = shortcut->port;
     return send_if(change_checksum(skb, ETH_HLEN + sizeof headers->ip, protocol,
                                    shortcut->pseudo_change, old_port, shortcut->port),
-                   shortcut->uplink);
+                   &shortcut->hop);
 }

@@ -17,6 +17,7 @@ enum {
     IGNORED_DOMAINS,
     SILENT_NAMESERVERS,
     CLAT_SOURCE,
+    CLAT_PREFIXES,
     TABLE_COUNT
 };
 
@@ -34,6 +35,8 @@ static void describe(const struct cache *cache, struct table tables[TABLE_COUNT]
                                 cache->silent_nameserver_count},
         [CLAT_SOURCE] = {8, sizeof *cache->clat_source, cache->clat_source,
                          cache->clat_source != NULL},
+        [CLAT_PREFIXES] = {9, sizeof *cache->clat_prefixes, cache->clat_prefixes,
+                           cache->clat_prefix_count},
     };
     memcpy(tables, all, sizeof all);
 }
@@ -83,6 +86,8 @@ bool cache_parse(struct cache *cache, void *image, size_t size, uint64_t now)
         .silent_nameservers = tables[SILENT_NAMESERVERS].entries,
         .silent_nameserver_count = tables[SILENT_NAMESERVERS].count,
         .clat_source = tables[CLAT_SOURCE].count > 0 ? tables[CLAT_SOURCE].entries : NULL,
+        .clat_prefixes = tables[CLAT_PREFIXES].entries,
+        .clat_prefix_count = tables[CLAT_PREFIXES].count,
     };
     memcpy(&cache->flags, tables[FLAGS].entries, sizeof cache->flags);
     if (!entries_valid(cache))

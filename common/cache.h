@@ -17,7 +17,7 @@ enum cache_flag {
 
 struct cache_prefix {
     struct prefix prefix;
-    uint32_t reserved;
+    uint32_t link; /* For the CLAT, the one that gave it. 0 if it follows the route. */
     uint64_t expires;
 };
 
@@ -42,6 +42,9 @@ struct cache {
     const struct in_addr *silent_nameservers; /* The CLAT refuses DNS for these. */
     size_t silent_nameserver_count;
     const struct in6_addr *clat_source; /* Or NULL. */
+    /* Also has those that IPv6's routes do not lead to. Unchecked, and some may have expired. */
+    const struct cache_prefix *clat_prefixes;
+    size_t clat_prefix_count;
 };
 
 /* Checks an image and points the view into it. Prefixes that have expired are moved out of view. */

@@ -9,9 +9,6 @@
 
 #define REMEMBERED 31
 
-/* Addresses that few routes name, in each half of the space: VPNs route the halves. */
-static const uint32_t anywhere[] = {WELL_KNOWN_ADDRESS_1, 0x647ffffeU /* 100.127.255.254 */};
-
 static _Atomic enum route default_route = ROUTE_UNKNOWN;
 static _Atomic uint32_t default_route_tick;
 /* Some of the addresses that the kernel had a route for, or blocked. */
@@ -73,20 +70,14 @@ enum route route_default(void)
         const uint32_t tick = clock_tick();
         enum route route = ROUTE_EXISTS;
         bool asked = true;
-        for (size_t i = 0; i < COUNT(anywhere) && route == ROUTE_EXISTS; i++)
-            asked = ask((struct in_addr){htonl(anywhere[i])}, (struct manner){0}, &route);
+        for (size_t i = 0; i < ROUTE_ANYWHERE_COUNT && route == ROUTE_EXISTS; i++)
+            asked = ask(route_anywhere(i), (struct manner){0}, &route);
         if (asked) {
             atomic_store(&default_route, route);
             atomic_store(&default_route_tick, tick);
         }
     }
     return atomic_load(&default_route);
-}
-
-enum route route_default_now(void)
-{
-    atomic_store(&default_route_tick, 0);
-    return route_default();
 }
 
 enum route route_probe(struct in_addr address, bool find_own)

@@ -4,14 +4,20 @@
  */
 #pragma once
 
-#include "common/base.h"
-
-#include <netinet/in.h>
+#include "common/address.h"
 
 #define DISCARD_PORT 9             /* For a probe, which any port would serve. */
 #define LINK_LOCAL_NETWORK 0xa9feU /* The first 16 bits. */
 #define CLAT_NETWORK 0xc0000000U
 #define CLAT_ADDRESSES 8
+
+/* Addresses that few routes name, one in each half of the space: VPNs route the halves. */
+#define ROUTE_ANYWHERE_COUNT 2
+static inline struct in_addr route_anywhere(size_t index)
+{
+    return (struct in_addr){
+        htonl(index == 0 ? WELL_KNOWN_ADDRESS_1 : 0x647ffffeU /* 100.127.255.254 */)};
+}
 
 enum route {
     ROUTE_NONE,
@@ -39,8 +45,6 @@ enum route route_probe_with(struct in_addr address, int option, int value);
 
 /* IPv4's default route, as it was at most RECHECK_MS ago. */
 enum route route_default(void);
-/* The same, as it is. */
-enum route route_default_now(void);
 
 static inline bool route_has_default(void)
 {

@@ -20,7 +20,7 @@ layers() {
 
 faults() {
     # Those from policy on are pure.
-    layers helper commands supervisor doctor setup daemon clat store net system policy wire config util
+    layers helper commands supervisor doctor setup daemon clat store net netlink system policy wire config util
     layers shim/socket entry translate replace state
     for folder in shim/socket/*/ common/socket/ helper/supervisor/; do
         modules=$(find "$folder" -name '*.[ch]' | sed 's/..$//' | sort -u | wc -l)
@@ -35,7 +35,9 @@ faults() {
     grep -rnE '^# *include *["<](shim/(resolver|run|socket)|common/socket)/' shim/base || :
     grep -rnE '^# *include *["<](shim/(run|socket)|common/socket)/' \
         shim/resolver shim/resolver_only.c common/*.[ch] || :
-    grep -rnE '\<(clock_[a-z]+|time|say|complain)\(' helper/policy/*.c helper/wire helper/config || :
+    grep -rnE '\<(clock_[a-z]+|time|say|complain)\(' helper/policy/*.c helper/wire helper/config \
+        helper/clat/plan || :
+    grep -rnE '^# *include *"helper/(netlink|system)/' helper/clat/plan | grep -v entries.h || :
 }
 
 found=$(faults)

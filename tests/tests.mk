@@ -15,7 +15,8 @@ TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 \
 	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
 	chromium firefox-esr runsc user-mode-linux \
 	aria2 baresip-core chromium-headless-shell coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
-	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix
+	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix \
+	network-manager-openvpn ocserv openconnect vpnc-scripts wireguard-go wireguard-tools procps dhcpcd-base
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \
 	openntpd openssh-server postfix rpcbind rsync sudo tftpd-hpa traceroute unbound vsftpd
@@ -44,7 +45,7 @@ WITH =
 KERNEL =
 
 .PHONY: demo test lab test-lab test-socket test-dist test-upgrade test-on test-vm quiet-deb sanitized-libraries \
-	test-cpython bench compare check check-sanitized units stage fuzz lint
+	test-cpython test-vpns bench compare check check-sanitized units stage fuzz lint
 
 demo:
 	$(AS_ROOT)
@@ -70,6 +71,9 @@ test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev libbpf-dev
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 $(if $(filter tests/%,$(TESTS)),,tests/lab) $(TESTS)
+
+test-vpns: lab
+	$(LAB) $(PYTEST) -n 6 tests/lab/all_vpns.py $(TESTS)
 
 test-socket: lab
 	@$(LAB) $(PYTHON) tests/lab/one_socket.py $(PROGRAM)
@@ -220,5 +224,5 @@ tidy/clat/programs.c:
 tidy/%:
 	@clang-tidy --quiet $* -- $(BASE_FLAGS) -Wno-unused-parameter -Ishim -fno-caret-diagnostics
 
-# cmocka passes every test a state, which few need.
-$(B)/obj/tests/%.o: private BASE_FLAGS += -Wno-unused-parameter
+# cmocka passes every test a state, which few need. A row of a table leaves out what is zero.
+$(B)/obj/tests/%.o: private BASE_FLAGS += -Wno-unused-parameter -Wno-missing-field-initializers

@@ -2,7 +2,8 @@
 
 #include "clat/layout.h"
 #include "helper/net/clat.h"
-#include "helper/net/talk.h"
+#include "helper/netlink/links.h"
+#include "helper/netlink/talk.h"
 #include "helper/system/sysctl.h"
 
 #include <bsd/string.h>
@@ -16,40 +17,6 @@
 #define FLAGS_THAT_MATTER (IFF_UP | IFF_NOARP | IFF_MULTICAST)
 
 static const uint8_t device_mac[] = {CLAT_DEVICE_MAC};
-
-static int take_link(const struct nlmsghdr *message, void *context)
-{
-    struct link_facts *link = context;
-    const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-    const struct attributes attributes = attributes_of(message, sizeof *header);
-    const struct nlattr *mac = attributes.at[IFLA_ADDRESS];
-    *link = (struct link_facts){.ifindex = (uint32_t)header->ifi_index,
-                                .flags = header->ifi_flags,
-                                .mtu = attribute_number(attributes.at[IFLA_MTU]),
-                                .peer = attribute_number(attributes.at[IFLA_LINK]),
-                                .type = header->ifi_type};
-    if (mac && mnl_attr_get_payload_len(mac) == sizeof link->mac)
-        memcpy(link->mac, mnl_attr_get_payload(mac), sizeof link->mac);
-    strlcpy(link->name, attribute_string(attributes.at[IFLA_IFNAME]), sizeof link->name);
-    return MNL_CB_OK;
-}
-
-struct link_facts link_facts(uint32_t ifindex)
-{
-    struct request_buffer buffer;
-    struct link_facts link = {0};
-    if (ifindex != 0)
-        talk(REQUEST(&buffer, RTM_GETLINK, 0, (struct ifinfomsg){.ifi_index = (int)ifindex}),
-             take_link, &link);
-    return link;
-}
-
-struct link_facts device_find(void)
-{
-    const struct link_facts device = link_facts(if_nametoindex(CLAT_DEVICE));
-    return device.peer != 0 && device.peer == if_nametoindex(CLAT_PEER) ? device
-                                                                        : (struct link_facts){0};
-}
 
 static int make_pair(void)
 {
@@ -89,7 +56,7 @@ static int turn_offloads_off(const char *name)
     return error;
 }
 
-static int configure(const struct link_facts *link, uint32_t mtu, bool is_peer)
+static int configure(const struct link_entry *link, uint32_t mtu, bool is_peer)
 {
     const unsigned flags = IFF_UP | IFF_NOARP;
     const bool wrong_mac = !is_peer && memcmp(link->mac, device_mac, sizeof device_mac) != 0;
@@ -108,22 +75,22 @@ static int configure(const struct link_facts *link, uint32_t mtu, bool is_peer)
     return talk(request, NULL, NULL);
 }
 
-int device_set_up(uint32_t mtu, struct link_facts *device)
+int device_set_up(uint32_t mtu, struct link_entry *device)
 {
-    int error = device_find().ifindex ? 0 : make_pair();
-    *device = device_find();
-    const struct link_facts peer = link_facts(device->peer);
+    struct link_entry peer;
+    int error = 0;
+    if (device->ifindex == 0 && (error = make_pair()) == 0)
+        error = clat_find_device(device);
+    if (!error)
+        error = link_find(device->peer, &peer);
     if (!error)
         error = peer.ifindex ? configure(&peer, mtu, true) : ENODEV;
     return error ? error : configure(device, mtu, false);
 }
 
-int device_remove(void)
+int device_remove(uint32_t ifindex)
 {
     struct request_buffer buffer;
-    const int ifindex = (int)device_find().ifindex;
-    return ifindex
-               ? talk(REQUEST(&buffer, RTM_DELLINK, 0, (struct ifinfomsg){.ifi_index = ifindex}),
-                      NULL, NULL)
-               : 0;
+    return talk(REQUEST(&buffer, RTM_DELLINK, 0, (struct ifinfomsg){.ifi_index = (int)ifindex}),
+                NULL, NULL);
 }

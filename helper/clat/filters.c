@@ -1,6 +1,6 @@
 #include "helper/clat/filters.h"
 
-#include "helper/net/talk.h"
+#include "helper/netlink/talk.h"
 
 #include <errno.h>
 #include <linux/if_ether.h>
@@ -13,6 +13,7 @@
 #define USUAL_PRIORITY 64
 
 struct filters {
+    int error;                  /* In listing them. */
     uint32_t program, priority; /* Ours. */
     bool others;
     bool taken[USUAL_PRIORITY + 1]; /* By others. */
@@ -62,7 +63,8 @@ static struct filters list_filters(uint32_t ifindex, enum hook hook)
     struct request_buffer buffer;
     struct filters filters = {0};
     const struct tcmsg header = filter_header(ifindex, hook, 0);
-    talk(REQUEST(&buffer, RTM_GETTFILTER, NLM_F_DUMP, header), take_filter, &filters);
+    filters.error =
+        talk(REQUEST(&buffer, RTM_GETTFILTER, NLM_F_DUMP, header), take_filter, &filters);
     return filters;
 }
 
@@ -80,12 +82,13 @@ static int take_qdisc(const struct nlmsghdr *message, void *context)
     return MNL_CB_OK;
 }
 
-bool filter_has_qdisc(uint32_t ifindex)
+int filter_find_qdisc(uint32_t ifindex, bool *found)
 {
     struct request_buffer buffer;
     struct tcmsg wanted = qdisc_header(ifindex);
-    talk(REQUEST(&buffer, RTM_GETQDISC, NLM_F_DUMP, wanted), take_qdisc, &wanted);
-    return wanted.tcm_info;
+    const int error = talk(REQUEST(&buffer, RTM_GETQDISC, NLM_F_DUMP, wanted), take_qdisc, &wanted);
+    *found = wanted.tcm_info;
+    return error;
 }
 
 /* Another filter may end the search for any packet, and ours only for its own, so it goes first. */
@@ -110,6 +113,8 @@ int filter_attach(uint32_t ifindex, enum hook hook, int program)
         return error;
 
     const struct filters filters = list_filters(ifindex, hook);
+    if (filters.error)
+        return filters.error;
     header = filter_header(ifindex, hook,
                            filters.program ? filters.priority : choose_priority(&filters));
     request = REQUEST(&buffer, RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_REPLACE, header);
@@ -127,11 +132,14 @@ int filter_detach(uint32_t ifindex, bool with_qdisc)
 {
     struct request_buffer buffer;
     const struct filters filters = list_filters(ifindex, HOOK_INGRESS);
-    if (with_qdisc && !filters.others && !list_filters(ifindex, HOOK_EGRESS).others) {
+    const struct filters egress = list_filters(ifindex, HOOK_EGRESS);
+    bool has_qdisc = false;
+    int error = filters.error ? filters.error : egress.error;
+    if (error || (error = filter_find_qdisc(ifindex, &has_qdisc)) || !has_qdisc)
+        return error;
+    if (with_qdisc && !filters.others && !egress.others) {
         const struct tcmsg header = qdisc_header(ifindex);
-        return filter_has_qdisc(ifindex)
-                   ? talk(REQUEST(&buffer, RTM_DELQDISC, 0, header), NULL, NULL)
-                   : 0;
+        return talk(REQUEST(&buffer, RTM_DELQDISC, 0, header), NULL, NULL);
     }
     const struct tcmsg header = filter_header(ifindex, HOOK_INGRESS, filters.priority);
     return filters.program ? talk(REQUEST(&buffer, RTM_DELTFILTER, 0, header), NULL, NULL) : 0;

@@ -8,11 +8,11 @@ enum hook {
     HOOK_EGRESS
 };
 
-/* The id of the program of our filter there, or 0. */
+/* The id of the program of our filter there. 0 if there is none, or if it cannot be told. */
 uint32_t filter_program(uint32_t ifindex, enum hook hook);
 
 /* Whether the link has a qdisc that ingress filters can hang from. */
-bool filter_has_qdisc(uint32_t ifindex);
+int filter_find_qdisc(uint32_t ifindex, bool *found);
 
 /* Adds the qdisc if need be. A filter of ours that is there already is replaced at one stroke. */
 int filter_attach(uint32_t ifindex, enum hook hook, int program);

@@ -1,6 +1,6 @@
 #include "helper/clat/firewall.h"
 
-#include "helper/net/talk.h"
+#include "helper/netlink/talk.h"
 #include "helper/util/list.h"
 #include "helper/util/output.h"
 

@@ -1,17 +1,17 @@
-/* The host's IPv4 addresses, routes and rules: what others have, and the CLAT's own. */
+/* The CLAT's IPv4 address, routes and rules. Each function returns 0 or an errno value. */
 #pragma once
 
-#include "helper/clat/plan.h"
+#include "helper/clat/plan/ipv4.h"
 
-/* False if the CLAT is to yield to IPv4 that the host has without it. device may be 0. */
-bool ipv4_is_lacking(uint32_t device, bool always, struct obstacle *obstacle);
+/* Fills in the facts about IPv4, by the settings that they already have. */
+int ipv4_gather(struct facts *facts);
+/* Fills in the routes that others have to our device. */
+int ipv4_gather_other_routes(struct facts *facts);
 
-/* The address of 192.0.0.0/29 to use: the device's present one, or one that nothing else has. */
-bool ipv4_choose_address(uint32_t device, struct in_addr *address, struct obstacle *obstacle);
+/* These change only what differs from the facts. */
 
-/* Both return 0 or an errno value, and change only what differs. */
-
-/* Makes it the device's only one. INADDR_ANY leaves it none. */
-int ipv4_set_address(uint32_t device, struct in_addr address);
-/* Without a plan, it removes all of ours. */
-int ipv4_set_routes(uint32_t device, struct in_addr address, const struct plan *plan);
+/* Makes it the device's only one, with the route to the gateway. INADDR_ANY leaves it none. */
+int ipv4_set_address(const struct facts *facts, uint32_t device, struct in_addr address);
+/* Without a plan, they remove all of ours. */
+int ipv4_set_routes(const struct facts *facts, uint32_t device, const struct plan *plan);
+int ipv4_set_rules(const struct facts *facts, const struct plan *plan);

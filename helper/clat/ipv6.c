@@ -1,165 +1,364 @@
 #include "helper/clat/ipv6.h"
 
-#include "helper/net/netlink.h"
-#include "helper/net/talk.h"
+#include "common/tables.h"
+#include "helper/clat/plan/plan.h"
+#include "helper/clat/plan/ranges.h"
+#include "helper/config/config.h"
+#include "helper/net/network.h"
+#include "helper/netlink/links.h"
+#include "helper/netlink/routes.h"
+#include "helper/netlink/rules.h"
+#include "helper/system/sysctl.h"
 
-#include <linux/fib_rules.h>
-#include <linux/xfrm.h>
+#include <errno.h>
 #include <string.h>
 
-/* As for a socket, which also finds a route that is only for some source addresses. */
-static bool find_source(const struct in6_addr *destination, uint32_t mark, struct in6_addr *source)
-{
-    *source = netlink_source_for(destination, 0, mark);
-    return !IN6_IS_ADDR_LINKLOCAL(source) && !IN6_IS_ADDR_LOOPBACK(source) &&
-           !IN6_IS_ADDR_UNSPECIFIED(source);
-}
+struct gatherer {
+    struct facts *facts;
+    struct clat_record *record;
+    LIST(struct prefix, MAX_PREFIXES + MAX_RANGES) prefixes; /* Each once. */
+    struct inner_routes rule_destinations;
+    int selective_rules;
+    LIST(struct address_entry, 256) addresses; /* One that is global and preferred for each link. */
+    bool has_overflowed;
+};
 
-static void add_link(struct way6 *way, uint32_t ifindex)
+static void add_prefix(struct gatherer *gatherer, const struct prefix *prefix)
 {
-    uint32_t *slot = ifindex ? APPEND(way->links) : NULL;
+    FOR_EACH (known, gatherer->prefixes)
+        if (prefix_equal(known, prefix))
+            return;
+    struct prefix *slot = APPEND(gatherer->prefixes);
     if (slot)
-        *slot = ifindex;
+        *slot = *prefix;
 }
 
-static int take_way(const struct nlmsghdr *message, void *context)
+static void add_if_inner(struct gatherer *gatherer, struct inner_routes *routes,
+                         struct inner_route route)
 {
-    struct way6 *way = context;
-    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
-    const struct attributes attributes = attributes_of(message, sizeof *header);
-    if (header->rtm_type != RTN_UNICAST)
-        return MNL_CB_OK;
-    add_link(way, attribute_number(attributes.at[RTA_OIF]));
-    uint32_t hops[MAX_UPLINKS];
-    const size_t count = attribute_next_hops(attributes.at[RTA_MULTIPATH], hops, COUNT(hops));
-    for (size_t i = 0; i < count; i++)
-        add_link(way, hops[i]);
-    way->mtu = attribute_number(attributes_in(attributes.at[RTA_METRICS]).at[RTAX_MTU]);
-    return MNL_CB_OK;
+    struct range4 range;
+    bool is_inner = false;
+    FOR_EACH (prefix, gatherer->prefixes)
+        is_inner |= range_within(prefix, &route.to, &range) && (range.length > 0 || route.blocks);
+    struct inner_route *slot = is_inner ? APPEND(*routes) : NULL;
+    if (slot)
+        *slot = route;
+    gatherer->has_overflowed |= is_inner && !slot;
 }
 
-static void ask_way(const struct in6_addr *destination, uint32_t mark, uint32_t flags,
-                    struct way6 *way)
+static bool take_route(const struct route_entry *route, void *context)
 {
-    struct request_buffer buffer;
-    struct nlmsghdr *request = REQUEST(&buffer, RTM_GETROUTE, 0,
-                                       (struct rtmsg){.rtm_family = AF_INET6, .rtm_flags = flags});
-    mnl_attr_put(request, RTA_DST, sizeof *destination, destination);
-    mnl_attr_put(request, RTA_SRC, sizeof way->source, &way->source);
-    mnl_attr_put_u32(request, RTA_MARK, mark);
-    talk(request, take_way, way);
-}
-
-bool ipv6_way(const struct in6_addr *destination, const struct in6_addr *source, uint32_t mark,
-              struct way6 *way)
-{
-    *way = (struct way6){0};
-    if (!find_source(destination, mark, &way->source) && !source)
-        return false;
-    way->is_shared = !source || IN6_ARE_ADDR_EQUAL(source, &way->source);
-    if (source)
-        way->source = *source;
-    ask_way(destination, mark, 0, way);
-    if (way->links.count == 0)
-        return false;
-    /* This gives every next hop, and the route's MTU in place of one learned for the address. */
-    ask_way(destination, mark, RTM_F_FIB_MATCH, way);
+    struct gatherer *gatherer = context;
+    const bool blocks =
+        route->table == RT_TABLE_MAIN && (route_blocks(route) || route->type == RTN_UNREACHABLE);
+    add_if_inner(gatherer, &gatherer->record->inner_routes,
+                 (struct inner_route){route->to, blocks});
     return true;
 }
 
-struct callbacks {
-    void (*route)(const struct prefix *, void *);
-    void (*mark)(struct clat_mark, void *);
-    void *context;
-    int selective_rules;
-};
-
-static int take_route(const struct nlmsghdr *message, void *context)
+/* Only a dump of all tables shows them, so it is repeated only after a route has come or gone. */
+static int list_inner_routes(struct gatherer *gatherer)
 {
-    const struct callbacks *callbacks = context;
-    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
-    const struct prefix destination = {
-        attribute_address(attributes_of(message, sizeof *header).at[RTA_DST]), header->rtm_dst_len};
-    if (!(header->rtm_flags & RTM_F_CLONED))
-        callbacks->route(&destination, callbacks->context);
-    return MNL_CB_OK;
+    struct inner_routes *known = &gatherer->record->inner_routes;
+    const uint64_t of_tables = routes6_stamp();
+    const uint64_t stamp =
+        of_tables +
+        tables_checksum(gatherer->prefixes.at, gatherer->prefixes.count * sizeof(struct prefix));
+    if (of_tables != 0 && known->stamp == stamp)
+        return 0;
+    known->count = 0;
+    const int error = routes_each((struct route_filter){.family = AF_INET6}, take_route, gatherer);
+    known->stamp = error || gatherer->has_overflowed ? 0 : stamp;
+    return error;
 }
 
-int ipv6_each_route(void (*callback)(const struct prefix *destination, void *context),
-                    void *context)
+static bool is_selective(const struct rule_entry *rule)
 {
-    struct request_buffer buffer;
-    return talk(REQUEST(&buffer, RTM_GETROUTE, NLM_F_DUMP, (struct rtmsg){.rtm_family = AF_INET6}),
-                take_route, &(struct callbacks){.route = callback, .context = context});
+    return rule->selects_user || rule->ip_protocol || rule->source_ports.first || rule->ports.first;
 }
 
-static int take_rule(const struct nlmsghdr *message, void *context)
+static void count_selective(const struct rule_entry *rule, void *balance)
 {
-    struct callbacks *callbacks = context;
-    const struct attributes rule = attributes_of(message, sizeof(struct fib_rule_hdr));
-    const uint32_t mask = attribute_number(rule.at[FRA_FWMASK]);
-    const uint32_t value = attribute_number(rule.at[FRA_FWMARK]) & mask;
-    if (callbacks->mark && mask != 0)
-        /* A rule for packets without these bits leaves the others to later rules. */
-        callbacks->mark((struct clat_mark){value ? value : mask, mask}, callbacks->context);
-    callbacks->selective_rules += rule.at[FRA_UID_RANGE] || rule.at[FRA_IP_PROTO] ||
-                                  rule.at[FRA_SPORT_RANGE] || rule.at[FRA_DPORT_RANGE];
-    return MNL_CB_OK;
+    if (is_selective(rule) && rule->protocol != RTPROT_KERNEL)
+        *(int *)balance += rule->family == AF_INET6 ? 1 : -1;
 }
 
-static int each_rule(uint8_t family, struct callbacks *callbacks)
+static void add_mark(struct facts *facts, struct clat_mark mark)
 {
-    struct request_buffer buffer;
-    return talk(REQUEST(&buffer, RTM_GETRULE, NLM_F_DUMP, (struct fib_rule_hdr){.family = family}),
-                take_rule, callbacks);
+    FOR_EACH (known, facts->marks)
+        if (known->value == mark.value && known->mask == mark.mask)
+            return;
+    struct clat_mark *slot = APPEND(facts->marks);
+    if (slot)
+        *slot = mark;
+    facts->has_too_many_marks |= !slot;
 }
 
-int ipv6_each_mark(void (*callback)(struct clat_mark mark, void *context), void *context)
+static void take_rule(const struct rule_entry *rule, void *context)
 {
-    return each_rule(AF_INET6, &(struct callbacks){.mark = callback, .context = context});
+    struct gatherer *gatherer = context;
+    const uint32_t mask = rule->mark_mask, value = rule->mark & mask;
+    /* A rule for packets without these bits leaves the others to later rules. */
+    if (mask != 0)
+        add_mark(gatherer->facts, (struct clat_mark){value ? value : mask, mask});
+    add_if_inner(gatherer, &gatherer->rule_destinations, (struct inner_route){.to = rule->to});
+    count_selective(rule, &gatherer->selective_rules);
 }
 
-bool ipv6_has_selective_rules(void)
+static void take_policy(const struct ipsec_entry *policy, void *context)
 {
-    struct callbacks ipv4 = {0}, ipv6 = {0};
-    each_rule(AF_INET, &ipv4);
-    each_rule(AF_INET6, &ipv6);
-    return ipv6.selective_rules > ipv4.selective_rules;
+    struct gatherer *gatherer = context;
+    bool matters = false;
+    FOR_EACH (prefix, gatherer->prefixes)
+        matters |= policy->family == AF_INET6 && prefixes_overlap(&policy->to, prefix);
+    struct ipsec_entry *slot = matters ? APPEND(gatherer->facts->policies) : NULL;
+    if (slot)
+        *slot = *policy;
+    gatherer->has_overflowed |= matters && !slot;
 }
 
-struct policy_search {
-    const struct prefix *prefix;
-    const struct in6_addr *source;
-    bool found;
-};
-
-static int take_policy(const struct nlmsghdr *message, void *context)
+static int add_link(struct facts *facts, uint32_t ifindex)
 {
-    struct policy_search *search = context;
-    struct xfrm_userpolicy_info policy;
-    if (mnl_nlmsg_get_payload_len(message) < sizeof policy)
-        return MNL_CB_OK;
-    memcpy(&policy, mnl_nlmsg_get_payload(message), sizeof policy);
-    const struct attributes attributes = attributes_of(message, sizeof policy);
-    const struct prefix from = {policy.sel.saddr.in6, policy.sel.prefixlen_s};
-    const struct prefix to = {policy.sel.daddr.in6, policy.sel.prefixlen_d};
-    const bool covers = !search->prefix ? to.length <= 3
-                                        : prefix_contains(&from, search->source) &&
-                                              (prefix_contains(&to, &search->prefix->address) ||
-                                               prefix_contains(search->prefix, &to.address));
-    /* One with an interface or a mark is for a tunnel device, which routes lead to. */
-    search->found |= policy.dir == XFRM_POLICY_OUT && policy.sel.family == AF_INET6 &&
-                     (attributes.at[XFRMA_TMPL] || policy.action == XFRM_POLICY_BLOCK) &&
-                     !attributes.at[XFRMA_IF_ID] && !attributes.at[XFRMA_MARK] && covers;
-    return MNL_CB_OK;
+    if (facts_link(facts, ifindex)->ifindex == ifindex)
+        return 0;
+    struct link_entry *slot = APPEND(facts->links);
+    return slot ? link_find(ifindex, slot) : ENOSPC;
 }
 
-bool ipv6_has_ipsec_policy(const struct prefix *prefix, const struct in6_addr *source)
+static bool is_global(const struct in6_addr *address)
 {
-    struct request_buffer buffer;
-    struct policy_search search = {prefix, source, false};
-    talk_to(NETLINK_XFRM,
-            REQUEST(&buffer, XFRM_MSG_GETPOLICY, NLM_F_DUMP, (struct xfrm_userpolicy_id){0}),
-            take_policy, &search);
-    return search.found;
+    return !IN6_IS_ADDR_LINKLOCAL(address) && !IN6_IS_ADDR_LOOPBACK(address) &&
+           !IN6_IS_ADDR_UNSPECIFIED(address);
+}
+
+/* Answers the question that route6 has, for one of its addresses. */
+static int look_up(const struct facts *facts, struct route6 *route6, const struct in6_addr *to)
+{
+    const struct in6_addr *own = facts->settings.clat_source;
+    struct route_query query = {*to, .link = route6->bound_to, .mark = route6->mark};
+    struct in6_addr usual;
+    int error = route_find_source(query, &usual);
+    const struct in6_addr source = own ? *own : usual;
+    /* With a source, the kernel takes the link for a mere preference. */
+    if (route6->bound_to == 0)
+        query.from = source;
+    if (!error)
+        error = route_find(query, &route6->route);
+    if (route_exists(&route6->route) &&
+        (!is_global(&source) || (route6->bound_to != 0 && route6->route.link != route6->bound_to)))
+        route6->route = (struct route_entry){.type = RTN_UNSPEC};
+    route6->route.source = source;
+    route6->is_shared = IN6_ARE_ADDR_EQUAL(&source, &usual);
+    return error;
+}
+
+static int add_route6(struct facts *facts, struct route6 route6, struct in_addr sample)
+{
+    const struct in6_addr to = prefix_embed(&route6.prefix, sample);
+    int error = look_up(facts, &route6, &to);
+    if (error || (route6.bound_to != 0 && route6.route.type != RTN_UNICAST))
+        return error;
+    struct route6 *slot = APPEND(facts->routes6);
+    if (!slot)
+        return ENOSPC;
+    *slot = route6;
+    error = add_link(facts, route6.route.link);
+    for (uint32_t i = 0; !error && i < route6.route.next_hop_count; i++)
+        error = add_link(facts, route6.route.next_hops[i]);
+    return error;
+}
+
+static void add_parts(struct ranges *parts, const struct prefix *prefix,
+                      const struct inner_routes *routes)
+{
+    struct range4 range;
+    FOR_EACH (route, *routes)
+        if (range_within(prefix, &route->to, &range))
+            ranges_add(parts, range);
+}
+
+static bool is_blocked(const struct inner_routes *routes, const struct in6_addr *address)
+{
+    bool blocked = false;
+    FOR_EACH (route, *routes)
+        blocked |= route->blocks && prefix_contains(&route->to, address);
+    return blocked;
+}
+
+static int add_usual_routes(struct gatherer *gatherer, const struct prefix *prefix)
+{
+    static struct ranges parts;
+    struct facts *facts = gatherer->facts;
+    const struct inner_routes *inner = &gatherer->record->inner_routes;
+    ranges_begin(&parts);
+    add_parts(&parts, prefix, inner);
+    add_parts(&parts, prefix, &gatherer->rule_destinations);
+    ranges_finish(&parts);
+    int error = parts.has_overflowed ? ENOSPC : 0;
+    FOR_EACH (part, parts) {
+        const struct in6_addr sample = prefix_embed(prefix, part->sample);
+        struct route6 question = {*prefix, part->range,
+                                  .main_table_blocks = is_blocked(inner, &sample)};
+        error = error ? error : add_route6(facts, question, part->sample);
+        FOR_EACH (mark, facts->marks) {
+            question.mark = mark->value;
+            error = error ? error : add_route6(facts, question, part->sample);
+        }
+    }
+    return error;
+}
+
+static void take_address(const struct address_entry *address, void *context)
+{
+    struct gatherer *gatherer = context;
+    bool is_wanted =
+        is_global(&address->local) && !(address->flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE));
+    FOR_EACH (known, gatherer->addresses)
+        is_wanted &= known->link != address->link;
+    struct address_entry *slot = is_wanted ? APPEND(gatherer->addresses) : NULL;
+    if (slot)
+        *slot = *address;
+}
+
+/* Whether it is known already, or the link is the only one that the prefix's usual routes take. */
+static bool is_needless(const struct facts *facts, const struct prefix *prefix, uint32_t link)
+{
+    bool any_leads_elsewhere = facts->policies.count > 0;
+    FOR_EACH (known, facts->routes6) {
+        if (!prefix_equal(&known->prefix, prefix))
+            continue;
+        if (known->bound_to == link)
+            return true;
+        any_leads_elsewhere |=
+            known->bound_to == 0 && known->route.type == RTN_UNICAST && known->route.link != link;
+    }
+    return !any_leads_elsewhere;
+}
+
+static int add_bound_route(struct gatherer *gatherer, const struct prefix *prefix, uint32_t link)
+{
+    struct facts *facts = gatherer->facts;
+    const size_t before = facts->routes6.count;
+    if (is_needless(facts, prefix, link))
+        return 0;
+    const int error =
+        add_route6(facts, (struct route6){*prefix, .bound_to = link}, route_anywhere(0));
+    struct route6 *added = &facts->routes6.at[before];
+    /* An IPsec VPN puts the address that its server gave on the link, deprecated, and routes from
+     * it. */
+    if (facts->routes6.count > before && facts_policy(facts, added) && !facts->settings.clat_source)
+        FOR_EACH (address, gatherer->addresses)
+            if (address->link == link)
+                added->route.source = address->local;
+    return error;
+}
+
+static bool is_from_a_link(const struct cache *settings, const struct prefix *prefix)
+{
+    bool found = false;
+    for (size_t i = 0; i < settings->map_count; i++)
+        if (prefix_equal(&settings->maps[i].prefix, prefix))
+            return false;
+    for (size_t i = 0; i < settings->prefix_count; i++)
+        found |=
+            prefix_equal(&settings->prefixes[i].prefix, prefix) && settings->prefixes[i].link != 0;
+    return found;
+}
+
+/* The routes by each link that a prefix may have to keep to. */
+static int add_bound_routes(struct gatherer *gatherer)
+{
+    const struct facts *facts = gatherer->facts;
+    const struct cache *settings = &facts->settings;
+    int error = facts_have_tunnel(facts) ? addresses_each(AF_INET6, take_address, gatherer) : 0;
+    for (size_t i = 0; !error && i < settings->prefix_count; i++)
+        if (settings->prefixes[i].link != 0)
+            error = add_bound_route(gatherer, &settings->prefixes[i].prefix,
+                                    settings->prefixes[i].link);
+    FOR_EACH (prefix, gatherer->prefixes) {
+        if (is_from_a_link(settings, prefix))
+            continue;
+        FOR_EACH (link, gatherer->record->links)
+            error = error ? error : add_bound_route(gatherer, prefix, link->ifindex);
+        FOR_EACH (address, gatherer->addresses)
+            error = error ? error : add_bound_route(gatherer, prefix, address->link);
+    }
+    return error;
+}
+
+static int read_tables(struct gatherer *gatherer)
+{
+    int error = rules_each(AF_INET6, take_rule, gatherer);
+    if (!error && gatherer->selective_rules > 0)
+        error = rules_each(AF_INET, count_selective, &gatherer->selective_rules);
+    gatherer->facts->has_selective_rules = gatherer->selective_rules > 0;
+    if (!error)
+        error = ipsec_each(take_policy, gatherer);
+    if (!error)
+        error = list_inner_routes(gatherer);
+    return !error && gatherer->has_overflowed ? ENOSPC : error;
+}
+
+int ipv6_gather(struct facts *facts, struct clat_record *record)
+{
+    static struct gatherer gatherer;
+    const struct cache *settings = &facts->settings;
+    gatherer.facts = facts;
+    gatherer.record = record;
+    gatherer.prefixes.count = gatherer.rule_destinations.count = gatherer.addresses.count = 0;
+    gatherer.selective_rules = 0;
+    gatherer.has_overflowed = facts->has_too_many_marks = false;
+    facts->marks.count = facts->routes6.count = facts->links.count = facts->policies.count = 0;
+    facts->has_linux_5_14 = kernel_is_at_least("5.14");
+    for (size_t i = 0; i < settings->prefix_count; i++)
+        add_prefix(&gatherer, &settings->prefixes[i].prefix);
+    for (size_t i = 0; i < settings->map_count; i++)
+        add_prefix(&gatherer, &settings->maps[i].prefix);
+
+    uint32_t owner = 0;
+    int error = settings->clat_source ? route_find_owner(settings->clat_source, &owner) : 0;
+    facts->lacks_source = settings->clat_source && owner == 0;
+    if (!error)
+        error = read_tables(&gatherer);
+    FOR_EACH (prefix, gatherer.prefixes)
+        error = error ? error : add_usual_routes(&gatherer, prefix);
+    return error ? error : add_bound_routes(&gatherer);
+}
+
+int ipv6_gather_uplink(struct facts *facts, const struct clat_record *record)
+{
+    struct link_entry link;
+    struct route6 route6 = {.bound_to = record->uplink};
+    int error = link_find(record->uplink, &link);
+    if (!error && link.ifindex != 0 && link.carrier_changes == record->carrier_changes)
+        error = look_up(facts, &route6, &anywhere6);
+    facts->uplink_is_intact = route6.route.type == RTN_UNICAST;
+    return error;
+}
+
+static void note_wide_policy(const struct ipsec_entry *policy, void *found)
+{
+    *(bool *)found |= policy->family == AF_INET6 && policy->to.length <= 3;
+}
+
+struct text ipv6_objection(void)
+{
+    int selective_rules = 0;
+    bool has_policy = false;
+    struct route_entry route = {0};
+    struct link_entry uplink = {0};
+    int error = rules_each(AF_INET6, count_selective, &selective_rules);
+    error = error ? error : rules_each(AF_INET, count_selective, &selective_rules);
+    error = error ? error : route_find_next_hop((struct route_query){.to = anywhere6}, &route);
+    error = error ? error : link_find(route.link, &uplink);
+    error = error ? error : ipsec_each(note_wide_policy, &has_policy);
+    if (error)
+        return text_format("cannot read IPv6's routes, rules and policies: %s", strerror(error));
+    if (selective_rules > 0)
+        return text_format(SELECTIVE_RULES);
+    if (has_policy)
+        return text_format("IPv6 has an IPsec policy, which the CLAT's packets would go round");
+    if (uplink.ifindex != 0 && !uplink_is_supported(&uplink, kernel_is_at_least("5.14")))
+        return text_format("the CLAT cannot work on a link such as %s", text_escape(uplink.name).s);
+    return (struct text){""};
 }

@@ -1,7 +1,8 @@
 #include "helper/clat/maps.h"
 
+#include "common/tables.h"
 #include "helper/clat/filters.h"
-#include "helper/clat/source.h"
+#include "helper/netlink/routes.h"
 
 #include <bpf/libbpf.h>
 #include <errno.h>
@@ -77,13 +78,14 @@ static bool has_range(const struct plan *plan, const struct clat_range4 *key)
     return false;
 }
 
+/* Without a plan, it deletes them all. */
 static void prune_ranges(const struct maps *maps, const struct plan *plan)
 {
     const int fd = maps_fd(maps, "destinations");
     struct clat_range4 key, next;
     for (bool more = bpf_map_get_next_key(fd, NULL, &key) == 0; more; key = next) {
         more = bpf_map_get_next_key(fd, &key, &next) == 0;
-        if (!has_range(plan, &key))
+        if (!plan || !has_range(plan, &key))
             bpf_map_delete_elem(fd, &key);
     }
 }
@@ -101,21 +103,42 @@ static bool has_path(const struct plan *plan, uint32_t id)
     return false;
 }
 
+/* Where the flows of an older path go on. All zero if they follow the new ones. */
+static struct clat_hop kept_hop(const struct plan *plan, const struct clat_path *path,
+                                uint32_t link)
+{
+    FOR_EACH (kept, plan->kept_hops)
+        if (kept->hop.uplink == link &&
+            prefix_equal(&kept->prefix, &(struct prefix){path->prefix, path->prefix_length}))
+            return kept->hop;
+    return (struct clat_hop){0};
+}
+
 /* Older flows keep their path while its address is valid, and half of the map is for such paths. */
-static void prune_paths(const struct maps *maps, const struct plan *plan)
+static int update_older_paths(const struct maps *maps, const struct plan *plan)
 {
     const int fd = maps_fd(maps, "paths_by_id");
     uint32_t id, next = 0, older = 0;
     for (bool more = bpf_map_get_next_key(fd, NULL, &id) == 0; more; id = next) {
         struct clat_path path;
+        uint32_t link;
         more = bpf_map_get_next_key(fd, &id, &next) == 0;
-        if (has_path(plan, id) || bpf_map_lookup_elem(fd, &id, &path) != 0 ||
-            (source_is_valid(&path.source) && ++older <= CLAT_MAX_PATHS / 2))
+        if (has_path(plan, id) || bpf_map_lookup_elem(fd, &id, &path) != 0)
             continue;
-        const struct clat_range6 key = key_of_path(&path);
-        bpf_map_delete_elem(maps_fd(maps, "paths"), &key);
-        bpf_map_delete_elem(fd, &id);
+        int error = route_find_owner(&path.source, &link);
+        const struct clat_hop hop = kept_hop(plan, &path, link);
+        if (!error && (link == 0 || ++older > CLAT_MAX_PATHS / 2)) {
+            const struct clat_range6 key = key_of_path(&path);
+            bpf_map_delete_elem(maps_fd(maps, "paths"), &key);
+            bpf_map_delete_elem(fd, &id);
+        } else if (!error && memcmp(&hop, &path.hop, sizeof hop) != 0) {
+            path.hop = hop;
+            error = store(maps, "paths_by_id", &id, &path);
+        }
+        if (error)
+            return error;
     }
+    return 0;
 }
 
 static int write_range(const struct maps *maps, const struct planned_range *planned)
@@ -124,38 +147,76 @@ static int write_range(const struct maps *maps, const struct planned_range *plan
     const struct clat_range6 addresses = key_of_path(path);
     const struct clat_range4 range = key_of(planned);
     int error = 0;
-    if (is_translated(planned) && (error = store(maps, "paths_by_id", &path->id, path)) == 0)
+    if (planned->status == RANGE_TRANSLATED &&
+        (error = store(maps, "paths_by_id", &path->id, path)) == 0)
         error = store(maps, "paths", &addresses, path);
     return error ? error : store(maps, "destinations", &range, &planned->to);
 }
 
-int maps_write(const struct maps *maps, const struct plan *plan, const struct clat_pool *pool,
-               const struct clat_settings *settings)
+bool maps_read_settings(const struct maps *maps, struct clat_settings *settings)
 {
-    const uint32_t only = 0;
-    int error = store(maps, "pool", &only, pool);
+    const struct map *map = maps_find(maps, "settings");
+    return map && map->info.value_size == sizeof *settings &&
+           bpf_map_lookup_elem(map->fd, &(uint32_t){0}, settings) == 0;
+}
+
+int maps_forget_plan(const struct maps *maps)
+{
+    struct clat_settings settings;
+    if (!maps_read_settings(maps, &settings))
+        return ENOENT;
+    settings.plan = 0;
+    return store(maps, "settings", &(uint32_t){0}, &settings);
+}
+
+static int write_plan(const struct maps *maps, const struct plan *plan,
+                      const struct clat_pool *pool)
+{
+    int error = maps_forget_plan(maps);
+    if (!error)
+        error = store(maps, "pool", &(uint32_t){0}, pool);
     /* Backwards, so that no address falls for a moment to a wider range with another answer. */
     for (size_t i = plan->ranges.count; !error && i-- > 0;)
         error = write_range(maps, &plan->ranges.at[i]);
-    if (error)
-        return error;
-    prune_ranges(maps, plan);
-    prune_paths(maps, plan);
-    return store(maps, "settings", &only, settings);
+    if (!error)
+        prune_ranges(maps, plan);
+    return error;
+}
+
+int maps_write(const struct maps *maps, const struct plan *plan, const struct clat_pool *pool,
+               struct clat_settings settings)
+{
+    struct clat_settings present;
+    settings.plan = tables_checksum(plan->ranges.at, plan->ranges.count * sizeof *plan->ranges.at) +
+                    tables_checksum(pool, sizeof *pool);
+    const bool is_written = maps_read_settings(maps, &present) && present.plan == settings.plan;
+    int error = is_written ? 0 : write_plan(maps, plan, pool);
+    if (!error)
+        error = update_older_paths(maps, plan);
+    return error ? error : store(maps, "settings", &(uint32_t){0}, &settings);
 }
 
 void maps_hold_ranges(const struct maps *maps, const struct plan *plan,
                       const struct clat_settings *settings)
 {
+    maps_forget_plan(maps);
     FOR_EACH (planned, plan->ranges) {
-        if (!is_translated(planned) || filter_program(planned->to.uplink, HOOK_INGRESS))
+        if (planned->status != RANGE_TRANSLATED ||
+            filter_program(planned->to.hop.uplink, HOOK_INGRESS))
             continue;
         const struct clat_range4 range = key_of(planned);
         struct clat_destination nowhere = planned->to;
-        nowhere.uplink = 0;
+        nowhere.hop.uplink = 0;
         store(maps, "destinations", &range, &nowhere);
     }
+    update_older_paths(maps, plan);
     store(maps, "settings", &(uint32_t){0}, settings);
+}
+
+void maps_clear_ranges(const struct maps *maps)
+{
+    if (maps_forget_plan(maps) == 0)
+        prune_ranges(maps, NULL);
 }
 
 bool maps_read_counters(const struct maps *maps, struct counters *counters)

@@ -1,7 +1,8 @@
 /* The maps of the programs in clat/, and what the helper puts in them. */
 #pragma once
 
-#include "helper/clat/plan.h"
+#include "helper/clat/counters.h"
+#include "helper/clat/plan/plan.h"
 
 #include <bpf/bpf.h>
 
@@ -26,8 +27,13 @@ void maps_close(struct maps *maps);
 const struct map *maps_find(const struct maps *maps, const char *name);
 int maps_fd(const struct maps *maps, const char *name);
 
+/* The ranges and the pool are written only if they have changed. */
 int maps_write(const struct maps *maps, const struct plan *plan, const struct clat_pool *pool,
-               const struct clat_settings *settings);
+               struct clat_settings settings);
+/* Has them written the next time. It comes before any change, since we may be killed half way. */
+int maps_forget_plan(const struct maps *maps);
+/* Has every packet refused. The flows stay. */
+void maps_clear_ranges(const struct maps *maps);
 
 /*
  * A new uplink needs a filter, and the verifier takes long over that. Meanwhile the packets for it
@@ -36,4 +42,6 @@ int maps_write(const struct maps *maps, const struct plan *plan, const struct cl
 void maps_hold_ranges(const struct maps *maps, const struct plan *plan,
                       const struct clat_settings *settings);
 
+/* Both are false for the maps of an older release. */
+bool maps_read_settings(const struct maps *maps, struct clat_settings *settings);
 bool maps_read_counters(const struct maps *maps, struct counters *counters);

@@ -3,6 +3,7 @@
 #include "common/tables.h"
 #include "helper/clat/filters.h"
 #include "helper/clat/upgrade.h"
+#include "helper/netlink/links.h"
 #include "helper/system/sysctl.h"
 
 #include <bpf/libbpf.h>
@@ -23,7 +24,7 @@
 struct attachment {
     uint32_t ifindex;
     enum hook hook;
-    const char *program;
+    const char *program; /* NULL for an uplink, whose type decides. */
 };
 
 struct attachments {
@@ -94,6 +95,19 @@ static bool is_needed(const struct bpf_program *program, const struct attachment
     return false;
 }
 
+static int choose_programs(struct attachments *attachments)
+{
+    FOR_EACH (attachment, *attachments) {
+        struct link_entry link;
+        const int error = link_find(attachment->ifindex, &link);
+        if (error)
+            return error;
+        if (!attachment->program)
+            attachment->program = link.type == ARPHRD_ETHER ? "pref64_ethernet" : "pref64_raw_ip";
+    }
+    return 0;
+}
+
 /* Gives the object, which the caller must close, and its maps. It takes over the old ones. */
 static int load(const struct attachments *attachments, const struct maps *old,
                 struct bpf_object **object, struct maps *maps)
@@ -125,41 +139,51 @@ static bool attach(const struct bpf_object *object, const struct attachments *at
     FOR_EACH (attachment, *attachments) {
         const struct bpf_program *program =
             bpf_object__find_program_by_name(object, attachment->program);
-        const struct link_facts link = link_facts(attachment->ifindex);
-        if (!succeeded(obstacle, text_format("add a tc filter to %s", text_escape(link.name).s).s,
-                       filter_attach(link.ifindex, attachment->hook, bpf_program__fd(program))))
+        const struct link_entry link = link_to_show(attachment->ifindex);
+        if (!succeeded(
+                obstacle, text_format("add a tc filter to %s", text_escape(link.name).s).s,
+                filter_attach(attachment->ifindex, attachment->hook, bpf_program__fd(program))))
             return false;
     }
     return true;
 }
 
-bool programs_read_counters(struct counters *counters)
+static bool open_device_maps(struct maps *maps, uint32_t device)
+{
+    return device != 0 && open_maps_of(maps, &(struct attachment){device, HOOK_INGRESS, NULL}) == 0;
+}
+
+bool programs_read_counters(uint32_t device, struct counters *counters)
 {
     struct maps maps = {0};
-    const struct attachment attachment = {device_find().ifindex, HOOK_INGRESS, NULL};
-    const bool read = attachment.ifindex != 0 && open_maps_of(&maps, &attachment) == 0 &&
-                      maps_read_counters(&maps, counters);
+    const bool read = open_device_maps(&maps, device) && maps_read_counters(&maps, counters);
     maps_close(&maps);
     return read;
 }
 
-static void list_attachments(struct attachments *attachments, const struct link_facts *device,
+void programs_refuse_all(uint32_t device)
+{
+    struct maps maps = {0};
+    if (open_device_maps(&maps, device))
+        maps_clear_ranges(&maps);
+    maps_close(&maps);
+}
+
+static void list_attachments(struct attachments *attachments, const struct link_entry *device,
                              const struct clat_record *record)
 {
     *attachments = (struct attachments){2,
                                         {{device->ifindex, HOOK_INGRESS, "pref64_ingress"},
                                          {device->ifindex, HOOK_EGRESS, "pref64_egress"}}};
     FOR_EACH (link, record->links)
-        attachments->at[attachments->count++] = (struct attachment){
-            link->ifindex, HOOK_INGRESS,
-            link_facts(link->ifindex).type == ARPHRD_ETHER ? "pref64_ethernet" : "pref64_raw_ip"};
+        attachments->at[attachments->count++] =
+            (struct attachment){link->ifindex, HOOK_INGRESS, NULL};
 }
 
-static struct clat_settings settings_for(const struct plan *plan, const struct link_facts *device,
-                                         struct in_addr address)
+static struct clat_settings settings_for(const struct plan *plan, const struct link_entry *device)
 {
     struct clat_settings settings = {.build = tables_checksum(clat_object, object_size()),
-                                     .address = address.s_addr,
+                                     .address = plan->address.s_addr,
                                      .device = device->ifindex,
                                      .peer = device->peer,
                                      .releases_routes = kernel_is_at_least("6.18"),
@@ -171,46 +195,54 @@ static struct clat_settings settings_for(const struct plan *plan, const struct l
     return settings;
 }
 
-static bool is_of_build(const struct maps *maps, uint64_t build)
+/* Loads this build's programs, and puts them in place of any that are attached. */
+static bool replace(struct attachments *attachments, const struct maps *old,
+                    const struct plan *plan, const struct clat_pool *pool,
+                    struct clat_settings settings, struct obstacle *obstacle)
 {
-    struct clat_settings settings;
-    const struct map *map = maps_find(maps, "settings");
-    return map && map->info.value_size == sizeof settings &&
-           bpf_map_lookup_elem(map->fd, &(uint32_t){0}, &settings) == 0 && settings.build == build;
+    struct bpf_object *object = NULL;
+    struct maps new = {0};
+    /* The programs must find their maps filled, and some of those may be new. */
+    bool good =
+        succeeded(obstacle, "look an uplink up", choose_programs(attachments)) &&
+        succeeded(obstacle, "load an eBPF program", load(attachments, old, &object, &new)) &&
+        succeeded(obstacle, "fill an eBPF map", maps_forget_plan(&new)) &&
+        succeeded(obstacle, "fill an eBPF map", maps_write(&new, plan, pool, settings));
+    if (good) {
+        upgrade_flows(old, &new, plan, plan->address);
+        good = attach(object, attachments, obstacle);
+    }
+    bpf_object__close(object);
+    maps_close(&new);
+    return good;
 }
 
 bool programs_set_up(const struct plan *plan, const struct clat_pool *pool,
-                     const struct link_facts *device, struct clat_record *record)
+                     const struct link_entry *device, struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
-    struct clat_settings settings = settings_for(plan, device, record->address);
+    const struct clat_settings settings = settings_for(plan, device);
+    struct clat_settings present;
     struct attachments attachments;
-    struct maps old = {0}, new = {0};
-    struct bpf_object *object = NULL;
+    struct maps maps = {0};
     list_attachments(&attachments, device, record);
-    const bool all_attached = open_maps(&old, &attachments) == 0;
-    const bool same_build = is_of_build(&old, settings.build);
-    const struct maps *maps = all_attached && same_build ? &old : &new;
+    const bool all_attached = open_maps(&maps, &attachments) == 0;
+    const bool same_build = maps_read_settings(&maps, &present) && present.build == settings.build;
     bool good = true;
-    if (maps == &new) {
-        /* The programs must find their maps filled. The build says that all are attached. */
+    if (!all_attached || !same_build) {
+        /* A new build is named only when all its programs are attached. */
         struct clat_settings unfinished = settings;
         unfinished.build = same_build ? settings.build : 0;
         unfinished.generation++;
         if (same_build)
-            maps_hold_ranges(&old, plan, &unfinished);
-        good =
-            succeeded(obstacle, "load an eBPF program", load(&attachments, &old, &object, &new)) &&
-            succeeded(obstacle, "fill an eBPF map", maps_write(&new, plan, pool, &unfinished));
-        if (good)
-            upgrade_flows(&old, &new, plan, record->address);
-        good = good && attach(object, &attachments, obstacle);
+            maps_hold_ranges(&maps, plan, &unfinished);
+        good = replace(&attachments, &maps, plan, pool, unfinished, obstacle);
+        maps_close(&maps);
+        good = good && succeeded(obstacle, "open an eBPF map", open_maps(&maps, &attachments));
     }
-    good = good && succeeded(obstacle, "fill an eBPF map", maps_write(maps, plan, pool, &settings));
+    good = good && succeeded(obstacle, "fill an eBPF map", maps_write(&maps, plan, pool, settings));
     if (good)
-        maps_read_counters(maps, &record->counters);
-    bpf_object__close(object);
-    maps_close(&old);
-    maps_close(&new);
+        maps_read_counters(&maps, &record->counters);
+    maps_close(&maps);
     return good;
 }

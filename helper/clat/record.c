@@ -3,17 +3,16 @@
 #include "common/cache.h"
 #include "common/tables.h"
 #include "helper/system/files.h"
+#include "helper/util/notation.h"
 
 #include <errno.h>
 #include <jansson.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
 /* Outside /run/pref64, which the unprivileged helper owns. */
 #define RECORD_PATH ROOT "/run/pref64-clat.json"
-#define RECORD_MAX_SIZE ((size_t)256 * 1024)
+#define RECORD_MAX_SIZE ((size_t)1024 * 1024)
 
 static const char *const state_names[CLAT_STATES] = {"unknown", "up", "not needed", "waiting",
                                                      "failed"};
@@ -27,6 +26,32 @@ static const char *string(const json_t *object, const char *key)
 {
     const char *value = json_string_value(json_object_get(object, key));
     return value ? value : "";
+}
+
+/* A list that cannot be read whole loses its stamp, and so is made anew. */
+static void load_inner_routes(struct inner_routes *routes, const json_t *all)
+{
+    const json_t *list = json_object_get(all, "inner_routes");
+    routes->stamp = number(all, "routes_stamp");
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *entry = json_array_get(list, i);
+        struct inner_route *route = APPEND(*routes);
+        if (!route || parse_range6(string(entry, "to"), &route->to) != NULL) {
+            routes->stamp = 0;
+            return;
+        }
+        route->blocks = number(entry, "blocks");
+    }
+}
+
+static void save_inner_routes(const struct inner_routes *routes, json_t *all)
+{
+    json_t *list = must(json_array());
+    FOR_EACH (route, *routes)
+        json_array_append_new(list, must(json_pack("{ss si}", "to", show_prefix(&route->to).s,
+                                                   "blocks", route->blocks)));
+    json_object_set_new(all, "inner_routes", list);
+    json_object_set_new(all, "routes_stamp", json_integer((json_int_t)routes->stamp));
 }
 
 void record_load(struct clat_record *record)
@@ -43,17 +68,19 @@ void record_load(struct clat_record *record)
         .address = {htonl((uint32_t)number(all, "address"))},
         .uplink = (uint32_t)number(all, "uplink"),
         .mtu = (uint32_t)number(all, "mtu"),
+        .carrier_changes = (uint32_t)number(all, "carrier_changes"),
         .counters = counters_from_json(all, json_object_get(all, "drops")),
         .ports = {port_list_parse(string(all, "added_ports")), number(all, "port_count") != 0}};
     for (enum clat_state state = 0; state < CLAT_STATES; state++)
         if (strcmp(string(all, "state"), state_names[state]) == 0)
             record->obstacle.state = state;
     const json_t *links = json_object_get(all, "links");
-    for (size_t i = 0; i < json_array_size(links) && i < MAX_UPLINKS; i++) {
+    for (size_t i = 0; i < json_array_size(links) && i < CLAT_MAX_UPLINKS; i++) {
         const json_t *link = json_array_get(links, i);
         record->links.at[record->links.count++] =
             (struct filtered_link){(uint32_t)number(link, "ifindex"), number(link, "made_qdisc")};
     }
+    load_inner_routes(&record->inner_routes, all);
     json_decref(all);
 }
 
@@ -73,6 +100,8 @@ int record_save(const struct clat_record *record)
         "uplink", (json_int_t)record->uplink, "mtu", (json_int_t)record->mtu, "port_count",
         record->ports.is_one_block, "added_ports", added.data, "links", links, "drops", drops));
     counters_to_json(&record->counters, all, drops);
+    json_object_set_new(all, "carrier_changes", json_integer(record->carrier_changes));
+    save_inner_routes(&record->inner_routes, all);
     struct bytes text = {must(json_dumps(all, 0)), 0};
     text.size = strlen(text.data);
     const int error = file_publish(RECORD_PATH, &text);
@@ -99,21 +128,4 @@ uint32_t record_prefixes(const struct cache *cache)
         sum = sum * 31 + cache->prefixes[i].prefix.length +
               tables_checksum(&cache->prefixes[i].prefix.address, sizeof(struct in6_addr));
     return (uint32_t)sum;
-}
-
-bool obstruct(struct obstacle *obstacle, enum clat_state state, const char *fix, const char *format,
-              ...)
-{
-    va_list arguments;
-    *obstacle = (struct obstacle){.state = state, .fix = text_format("%s", fix)};
-    va_start(arguments, format);
-    vsnprintf(obstacle->reason.s, sizeof obstacle->reason.s, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-bool succeeded(struct obstacle *obstacle, const char *action, int error)
-{
-    return error == 0 ||
-           obstruct(obstacle, CLAT_FAILED, USE_THE_SHIM, "cannot %s: %s", action, strerror(error));
 }

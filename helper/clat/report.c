@@ -4,6 +4,8 @@
 #include "helper/clat/programs.h"
 #include "helper/clat/sync.h"
 #include "helper/net/clat.h"
+#include "helper/net/network.h"
+#include "helper/netlink/links.h"
 #include "helper/util/notation.h"
 
 #include <inttypes.h>
@@ -13,12 +15,15 @@
 void report_read(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
+    struct link_entry device;
     record_load(record);
+    clat_find_device(&device);
     if (obstacle->state == CLAT_UNKNOWN)
-        obstruct(obstacle, CLAT_UNKNOWN, RUN_THE_STEP, "no refresh has set it up");
-    else if (obstacle->state == CLAT_UP && !(device_find().flags & IFF_UP))
-        obstruct(obstacle, CLAT_UNKNOWN, RUN_THE_STEP, "its device has been taken down");
-    else if (obstacle->state == CLAT_UP && programs_read_counters(&record->counters))
+        *obstacle = obstacle_of(CLAT_UNKNOWN, RUN_THE_STEP, "no refresh has set it up");
+    else if (obstacle->state == CLAT_UP && !(device.flags & IFF_UP))
+        *obstacle = obstacle_of(CLAT_UNKNOWN, RUN_THE_STEP, "its device has been taken down");
+    else if (obstacle->state == CLAT_UP &&
+             programs_read_counters(device.ifindex, &record->counters))
         record->time = clock_now();
 }
 
@@ -31,13 +36,27 @@ bool report_is_behind(const struct cache *cache)
     return record.obstacle.state == CLAT_UNKNOWN || record.prefixes != record_prefixes(cache);
 }
 
+static struct text why_little_used(void)
+{
+    struct host_ipv4 ipv4;
+    if (ipv4_survey(&ipv4) != 0)
+        return (struct text){""};
+    if (ipv4.tunnel != 0)
+        return text_format(", beneath the tunnel %s",
+                           text_escape(link_to_show(ipv4.tunnel).name).s);
+    const struct in6_addr anywhere = address_map(route_anywhere(0));
+    const bool is_overruled =
+        ipv4_is_provided(&ipv4) && route_to(&anywhere).link != ipv4.device.ifindex;
+    return text_format("%s", is_overruled ? ", but another IPv4 route wins" : "");
+}
+
 struct text report_state(const struct clat_record *record)
 {
     if (record->obstacle.state != CLAT_UP)
         return text_format("down: %s", record->obstacle.reason.s);
     return text_format("up as %s over %s, MTU %u%s", show_ipv4(record->address).s,
-                       text_escape(link_facts(record->uplink).name).s, record->mtu,
-                       host_has_ipv4() ? ", but another IPv4 route wins" : "");
+                       text_escape(link_to_show(record->uplink).name).s, record->mtu,
+                       why_little_used().s);
 }
 
 struct text report_counters(const struct clat_record *record)

@@ -1,7 +1,7 @@
 #include "helper/clat/source.h"
 
-#include "helper/net/netlink.h"
-#include "helper/net/talk.h"
+#include "helper/netlink/talk.h"
+#include "helper/util/list.h"
 
 #include <errno.h>
 #include <linux/if_addrlabel.h>
@@ -11,12 +11,6 @@
 struct addresses {
     LIST_FIELDS(struct in6_addr, 8);
 };
-
-bool source_is_valid(const struct in6_addr *address)
-{
-    const struct path path = netlink_path(address);
-    return path.exists && path.ifindex == 0;
-}
 
 static int take_label(const struct nlmsghdr *message, void *context)
 {

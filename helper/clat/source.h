@@ -1,10 +1,7 @@
 /* The address of clat-source. */
 #pragma once
 
-#include "helper/clat/record.h"
-
-/* Whether the host has the address, and it has passed duplicate address detection. */
-bool source_is_valid(const struct in6_addr *address);
+#include "common/address.h"
 
 /*
  * Gives it a label that no destination has, so that the kernel picks another source for IPv6

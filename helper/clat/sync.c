@@ -2,11 +2,15 @@
 
 #include "common/clock.h"
 #include "common/snapshot.h"
+#include "helper/clat/device.h"
 #include "helper/clat/filters.h"
 #include "helper/clat/ipv4.h"
+#include "helper/clat/ipv6.h"
 #include "helper/clat/ports.h"
 #include "helper/clat/programs.h"
 #include "helper/clat/source.h"
+#include "helper/netlink/connections.h"
+#include "helper/netlink/links.h"
 #include "helper/system/files.h"
 #include "helper/system/hosts_line.h"
 #include "helper/util/notation.h"
@@ -20,143 +24,240 @@
 
 #define CLAT_LOCK_PATH ROOT "/run/pref64-clat.lock"
 
+static struct facts facts;
 static struct plan plan;
 static struct clat_pool pool;
 
-static bool is_wanted(const struct cache *cache, struct obstacle *obstacle)
+/* A helper of an older release, which may still be running, writes no list for the CLAT. */
+static struct cache settings_of(const struct cache *cache)
 {
-    if (!hosts_line_names("pref64"))
-        return obstruct(obstacle, CLAT_NOT_NEEDED, "", "pref64 is not on the hosts line");
-    if (cache->flags & CACHE_NO_SOCKETS)
-        return obstruct(obstacle, CLAT_NOT_NEEDED, "", "the settings say sockets = no");
-    return ipv4_is_lacking(device_find().ifindex, cache->flags & CACHE_ALWAYS, obstacle) &&
-           (cache_active(cache) || obstruct(obstacle, CLAT_WAITING, "", "there is no prefix"));
+    static LIST(struct cache_prefix, MAX_PREFIXES) prefixes;
+    struct cache settings = *cache;
+    if (cache->clat_prefix_count == 0)
+        return settings;
+    const uint64_t now = clock_now();
+    prefixes.count = 0;
+    for (size_t i = 0; i < cache->clat_prefix_count; i++) {
+        const struct cache_prefix *each = &cache->clat_prefixes[i];
+        struct cache_prefix *slot = each->expires > now && prefix_length_valid(each->prefix.length)
+                                        ? APPEND(prefixes)
+                                        : NULL;
+        if (slot)
+            *slot = *each;
+    }
+    settings.prefixes = prefixes.at;
+    settings.prefix_count = prefixes.count;
+    return settings;
+}
+
+/* The label comes first, because the plan depends on the source that a socket would get. */
+static bool gather_ipv6(struct clat_record *record)
+{
+    struct obstacle *obstacle = &record->obstacle;
+    return succeeded(obstacle, "write in /run", record_exists() ? 0 : record_save(record)) &&
+           succeeded(obstacle, "label an address", source_set_apart(facts.settings.clat_source)) &&
+           succeeded(obstacle, "read IPv6's routes", ipv6_gather(&facts, record)) &&
+           succeeded(obstacle, "read IPv4's routes",
+                     facts_have_tunnel(&facts) ? ipv4_gather_other_routes(&facts) : 0);
+}
+
+/* cache is NULL if there is none, which is no sign that the network has withdrawn its prefix. */
+static bool gather(struct clat_record *record, const struct cache *cache)
+{
+    struct obstacle *obstacle = &record->obstacle;
+    const bool was_up = obstacle->state == CLAT_UP;
+    facts.settings = cache ? settings_of(cache) : (struct cache){0};
+    facts.is_on_hosts_line = hosts_line_names("pref64");
+    facts.uplink_is_intact = false;
+    return succeeded(obstacle, "read IPv4's routes", ipv4_gather(&facts)) &&
+           succeeded(obstacle, "look the uplink up",
+                     was_up && cache ? ipv6_gather_uplink(&facts, record) : 0) &&
+           (!plan_needs_ipv6(&facts) || gather_ipv6(record));
+}
+
+static int forget_lost_links(struct clat_record *record)
+{
+    FOR_EACH (known, record->links) {
+        struct link_entry link;
+        const int error = link_find(known->ifindex, &link);
+        if (error)
+            return error;
+        known->ifindex = link.ifindex;
+    }
+    REMOVE_IF(link, record->links, link->ifindex == 0);
+    return 0;
 }
 
 /* A link keeps its filter when the route moves, since replies to open connections come by it. */
 static int note_uplinks(struct clat_record *record)
 {
     bool changed = false;
-    REMOVE_IF(link, record->links, link_facts(link->ifindex).ifindex == 0);
+    int error = forget_lost_links(record);
     FOR_EACH (uplink, plan.uplinks) {
         struct filtered_link *known = NULL;
+        bool has_qdisc = false;
         FOR_EACH (link, record->links)
             known = link->ifindex == uplink->ifindex ? link : known;
         if (known && filter_program(known->ifindex, HOOK_INGRESS))
             continue;
+        if (error || (error = filter_find_qdisc(uplink->ifindex, &has_qdisc)))
+            return error;
         if (!known && (known = APPEND(record->links)))
             *known = (struct filtered_link){uplink->ifindex, false};
         if (!known)
             return ENOSPC;
-        known->made_qdisc |= !filter_has_qdisc(uplink->ifindex);
+        known->made_qdisc |= !has_qdisc;
         changed = true;
     }
-    return changed ? record_save(record) : 0;
+    return changed && !error ? record_save(record) : error;
 }
 
-/* The route comes last, when all that it leads to is in place. */
-static bool put_to_use(const struct link_facts *device, struct clat_record *record)
+/*
+ * The rules come first, since the old ones may lead round a tunnel that the maps are about to keep
+ * clear of. The routes come last, when all that they lead to is in place.
+ */
+static bool put_to_use(const struct link_entry *device, struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
-    return ipv4_choose_address(device->ifindex, &record->address, obstacle) &&
+    return succeeded(obstacle, "add a routing rule", ipv4_set_rules(&facts, &plan)) &&
            programs_set_up(&plan, &pool, device, record) &&
            succeeded(obstacle, "add an address",
-                     ipv4_set_address(device->ifindex, record->address)) &&
-           succeeded(obstacle, "add a route",
-                     ipv4_set_routes(device->ifindex, record->address, &plan));
-}
-
-/* The label comes first, because the plan depends on the source that a socket would get. */
-static bool prepare(struct clat_record *record, const struct cache *cache)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    return succeeded(obstacle, "write in /run", record_exists() ? 0 : record_save(record)) &&
-           succeeded(obstacle, "label an address", source_set_apart(cache->clat_source)) &&
-           plan_make(&plan, cache, obstacle);
+                     ipv4_set_address(&facts, device->ifindex, plan.address)) &&
+           succeeded(obstacle, "add a route", ipv4_set_routes(&facts, device->ifindex, &plan));
 }
 
 static bool bring_up(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
-    struct link_facts device;
+    struct link_entry device = facts.ipv4.device;
+    if (!succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) ||
+        !succeeded(obstacle, "reserve ports", ports_set_up(record, plan.shares_address, &pool)) ||
+        !succeeded(obstacle, "note the uplinks", note_uplinks(record)) ||
+        !put_to_use(&device, record))
+        return false;
+    /* Only now, since those steps save the record as they go. */
+    *obstacle = NO_OBSTACLE;
+    record->address = plan.address;
     record->uplink = plan.uplinks.at[0].ifindex;
+    record->carrier_changes = plan.uplinks.at[0].carrier_changes;
     record->mtu = plan.route_mtu;
-    return succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) &&
-           succeeded(obstacle, "reserve ports", ports_set_up(record, plan.shares_address, &pool)) &&
-           succeeded(obstacle, "note the uplinks", note_uplinks(record)) &&
-           put_to_use(&device, record);
+    return true;
 }
 
-/* Returns 0 or an errno value. */
+/* Where the kernel cannot, they are left to time out. */
+static void abort_connections(void)
+{
+    for (uint32_t number = 0; number < CLAT_ADDRESSES; number++)
+        if (facts.ipv4.addresses.own[number][FORM_PLAIN])
+            connections_abort((struct in_addr){htonl(CLAT_NETWORK + number)});
+}
+
+/* Each of the next three returns 0 or an errno value. */
+
+static int withdraw_routes(bool aborts)
+{
+    /* Once while the resets can still leave, and once for those that have been opened meanwhile. */
+    if (aborts)
+        abort_connections();
+    int error = ipv4_set_routes(&facts, facts.ipv4.device.ifindex, NULL);
+    if (!error)
+        error = ipv4_set_rules(&facts, NULL);
+    if (aborts)
+        abort_connections();
+    return error;
+}
+
 static int take_down(struct clat_record *record)
 {
     int error = source_set_apart(NULL);
-    if (error || (!device_find().ifindex && record->links.count == 0 &&
-                  port_set_is_empty(&record->ports.added)))
-        return error;
-    error = ipv4_set_routes(device_find().ifindex, record->address, NULL);
+    if (!error)
+        error = withdraw_routes(true);
     FOR_EACH (link, record->links)
         error = error ? error : filter_detach(link->ifindex, link->made_qdisc);
-    error = error ? error : device_remove();
-    error = error ? error : ports_release(&record->ports);
+    if (!error && facts.ipv4.device.ifindex)
+        error = device_remove(facts.ipv4.device.ifindex);
+    if (!error && !port_set_is_empty(&record->ports.added))
+        error = ports_release(&record->ports);
     if (!error)
         record->links.count = 0;
     return error;
 }
 
 /*
- * A link that flaps takes its routes and prefixes with it for a moment, so the flows are kept. So
- * is the address while there is a prefix, because masqueraded connections end with it.
+ * The flows are kept for when the prefix or the route comes back. So is the address while there is
+ * a prefix or a VPN's route to the device, because that route and masqueraded connections end with
+ * it.
  */
-static int pause_for(struct clat_record *record, const struct cache *cache)
+static int pause_for(struct clat_record *record, bool aborts)
 {
-    const uint32_t device = device_find().ifindex;
+    const uint32_t device = facts.ipv4.device.ifindex;
     if (!device)
         return take_down(record);
-    const int error = ipv4_set_routes(device, record->address, NULL);
-    return error || cache_active(cache) ? error
-                                        : ipv4_set_address(device, (struct in_addr){INADDR_ANY});
+    const int error = withdraw_routes(aborts);
+    programs_refuse_all(device);
+    if (error || cache_active(&facts.settings) || facts.other_routes_use_device)
+        return error;
+    return ipv4_set_address(&facts, device, (struct in_addr){INADDR_ANY});
+}
+
+/* After the kernel has refused something, which the record already tells. */
+static void back_out(struct clat_record *record, bool existed)
+{
+    if (ipv4_gather(&facts) != 0)
+        programs_refuse_all(if_nametoindex(CLAT_DEVICE));
+    else if (existed)
+        pause_for(record, false);
+    else
+        take_down(record);
 }
 
 static void follow(struct clat_record *record, const struct cache *cache)
 {
     struct obstacle *obstacle = &record->obstacle;
-    const bool existed = device_find().ifindex != 0;
-    if (is_wanted(cache, obstacle) && prepare(record, cache) && bring_up(record))
-        *obstacle = (struct obstacle){.state = CLAT_UP};
-    else if (obstacle->state == CLAT_NOT_NEEDED)
+    plan.is_draining = false;
+    if (!gather(record, cache)) {
+        back_out(record, true);
+        return;
+    }
+    plan_make(&plan, &facts);
+    if (plan.obstacle.state == CLAT_UP) {
+        if (!bring_up(record))
+            back_out(record, facts.ipv4.device.ifindex != 0);
+        return;
+    }
+    *obstacle = plan.obstacle;
+    if (obstacle->state == CLAT_NOT_NEEDED)
         succeeded(obstacle, "take the CLAT down", take_down(record));
-    else if (obstacle->state == CLAT_WAITING)
-        succeeded(obstacle, "take the CLAT's route away", pause_for(record, cache));
-    else if (existed)
-        pause_for(record, cache);
     else
-        take_down(record);
-    record->time = clock_now();
-    record->prefixes = record_prefixes(cache);
+        succeeded(obstacle, "take the CLAT's route away",
+                  pause_for(record, plan.aborts_connections));
 }
 
-static void log_change(const struct clat_record *old, const struct clat_record *new)
+static void log_change(const struct obstacle *old, uint32_t old_uplink,
+                       const struct clat_record *new)
 {
-    const enum clat_state was = old->obstacle.state, is = new->obstacle.state;
-    if (is == CLAT_FAILED && strcmp(old->obstacle.reason.s, new->obstacle.reason.s) != 0)
+    const enum clat_state was = old->state, is = new->obstacle.state;
+    if (is == CLAT_FAILED && strcmp(old->reason.s, new->obstacle.reason.s) != 0)
         complain("the CLAT is down: %s; %s", new->obstacle.reason.s, new->obstacle.fix.s);
-    else if (is == CLAT_UP && (was != CLAT_UP || old->uplink != new->uplink))
+    else if (is == CLAT_UP && (was != CLAT_UP || old_uplink != new->uplink))
         say("The CLAT is up as %s, over %s", show_ipv4(new->address).s,
-            text_escape(link_facts(new->uplink).name).s);
+            text_escape(link_to_show(new->uplink).name).s);
     else if (was == CLAT_UP && is != CLAT_UP)
         say("The CLAT is down: %s", new->obstacle.reason.s);
 }
 
 static bool follow_cache(struct clat_record *record)
 {
-    const struct clat_record old = *record;
+    const struct obstacle old = record->obstacle;
+    const uint32_t old_uplink = record->uplink;
     struct snapshot snapshot;
     const bool read = snapshot_read(&snapshot) == CACHE_OK;
-    follow(record, read ? &snapshot.cache : &(struct cache){0});
+    follow(record, read ? &snapshot.cache : NULL);
+    record->time = clock_now();
+    record->prefixes = read ? record_prefixes(&snapshot.cache) : 0;
     if (read)
         snapshot_release(&snapshot);
-    log_change(&old, record);
+    log_change(&old, old_uplink, record);
     const int error = record_save(record);
     if (error)
         complain("cannot record the CLAT's state: %s", strerror(error));
@@ -165,7 +266,11 @@ static bool follow_cache(struct clat_record *record)
 
 static bool remove_all(struct clat_record *record)
 {
-    const int error = take_down(record);
+    facts.settings = (struct cache){0};
+    plan.is_draining = false;
+    int error = ipv4_gather(&facts);
+    if (!error)
+        error = take_down(record);
     if (error)
         complain("cannot take the CLAT down: %s", strerror(error));
     else
@@ -193,6 +298,11 @@ bool clat_sync(void)
     return run_step(true);
 }
 
+bool clat_is_draining(void)
+{
+    return plan.is_draining;
+}
+
 bool clat_remove(void)
 {
     return run_step(false);
@@ -201,8 +311,9 @@ bool clat_remove(void)
 static bool try_here(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
-    struct link_facts device;
+    struct link_entry device = {0};
     plan.device_mtu = plan.route_mtu = 1500;
+    plan.address.s_addr = htonl(CLAT_NETWORK + 1);
     if (!succeeded(obstacle, "make a network namespace to try it in",
                    unshare(CLONE_NEWNET) == 0 ? 0 : errno) ||
         !succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)))
@@ -217,7 +328,7 @@ bool clat_try(struct obstacle *obstacle)
         mmap(NULL, sizeof *record, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (record == MAP_FAILED)
         return succeeded(obstacle, "get memory", errno);
-    obstruct(&record->obstacle, CLAT_FAILED, USE_THE_SHIM, "a process that tried it was killed");
+    record->obstacle = obstacle_of(CLAT_FAILED, USE_THE_SHIM, "a process that tried it was killed");
     int status = -1;
     const pid_t child = fork();
     if (child == 0)

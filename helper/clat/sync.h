@@ -12,5 +12,8 @@ bool clat_sync(void);
 /* Takes all of it away, whatever the mode. */
 bool clat_remove(void);
 
+/* Whether the last step left it up only for its connections, whose end nothing announces. */
+bool clat_is_draining(void);
+
 /* Sets up a whole CLAT in a network namespace of its own, to see whether the kernel allows it. */
 bool clat_try(struct obstacle *obstacle);

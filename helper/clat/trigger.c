@@ -16,6 +16,7 @@
 
 #define FIFO_PATH ROOT "/run/pref64-clat.fifo"
 #define LINGER_MS 5000
+#define DRAINING_MS 3000
 
 /*
  * Packets may take the old route until the step has run, and a VPN starts with a dozen changes, of
@@ -25,7 +26,7 @@ static const struct budget_limits limits = {.burst = SECONDS(10), .longest_lag =
 
 static struct runner runner;
 
-static void run_step(void)
+static int run_step(void)
 {
     static struct budget budget;
     const uint64_t now = clock_now();
@@ -34,6 +35,7 @@ static void run_step(void)
     clat_sync();
     fflush(stdout);
     budget_charge(&budget, limits, process_cpu_microseconds() - cpu_before, clock_now());
+    return clat_is_draining() ? DRAINING_MS : NO_REPEAT;
 }
 
 void trigger_start(void)
@@ -65,7 +67,10 @@ void trigger_stop(void)
 void trigger_serve(int fd)
 {
     char wake_ups[4096];
-    while (poll(&(struct pollfd){fd, POLLIN, 0}, 1, LINGER_MS) > 0 &&
-           read(fd, wake_ups, sizeof wake_ups) > 0)
-        run_step();
+    for (int repeat = NO_REPEAT;; repeat = run_step()) {
+        const int ready =
+            poll(&(struct pollfd){fd, POLLIN, 0}, 1, repeat == NO_REPEAT ? LINGER_MS : repeat);
+        if (ready == 0 ? repeat == NO_REPEAT : read(fd, wake_ups, sizeof wake_ups) <= 0)
+            return;
+    }
 }

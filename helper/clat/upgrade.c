@@ -22,7 +22,7 @@ find_destination(const struct plan *plan, const struct old_key *key, const struc
 {
     FOR_EACH (planned, plan->ranges) {
         const struct clat_path *path = &planned->to.path;
-        if (!is_translated(planned) || !IN6_ARE_ADDR_EQUAL(&path->source, &key->local))
+        if (planned->status != RANGE_TRANSLATED || !IN6_ARE_ADDR_EQUAL(&path->source, &key->local))
             continue;
         const struct in6_addr remote =
             prefix_embed(&(struct prefix){path->prefix, path->prefix_length}, flow->remote);

@@ -57,7 +57,7 @@ int command_doctor(int count, char **arguments)
     if (!privilege_drop() || !store_gather(&host.world))
         return EXIT_NO;
     host.overview = overview_read();
-    host.has_ipv4 = host_has_ipv4();
+    host.has_ipv4 = host.world.network.has_ipv4 || host.world.network.ipv4_tunnel != 0;
     try_proxy(&host);
     if (host.target.host) {
         try_target(&host);

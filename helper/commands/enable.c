@@ -50,6 +50,12 @@ static enum exit_status check_module(void)
     return module_loads(&reason) ? edit_check(&hosts_edit) : refuse_library(MODULE_NAME, &reason);
 }
 
+static void warn_of(const struct hazards *hazards)
+{
+    FOR_EACH (hazard, *hazards)
+        complain("warning: %s. To avoid that, %s", hazard->problem.s, hazard->fix.s);
+}
+
 static enum exit_status check_shim(const char *library)
 {
     struct text reason;
@@ -58,8 +64,7 @@ static enum exit_status check_shim(const char *library)
     if (!shim_loads(entry.s, &reason))
         return refuse_library(library, &reason);
     hazards_find(entry.s, &hazards);
-    FOR_EACH (hazard, hazards)
-        complain("warning: %s. To avoid that, %s", hazard->problem.s, hazard->fix.s);
+    warn_of(&hazards);
     return edit_check(&preload_edit);
 }
 
@@ -137,6 +142,11 @@ static enum exit_status set_up(bool hosts, enum sockets_mode mode, bool preload)
         return EXIT_NO;
     if (mode == SOCKETS_MODES)
         mode = pick_mode(preload);
+    if (mode == SOCKETS_CLAT) {
+        struct hazards hazards;
+        hazards_find_for_clat(&hazards);
+        warn_of(&hazards);
+    }
     const enum exit_status status = edit_files(hosts, preload ? mode_library(mode) : NULL);
     return status == EXIT_YES && !mode_set_clat(mode == SOCKETS_CLAT) ? EXIT_NO : status;
 }

@@ -1,8 +1,8 @@
 #include "common/clock.h"
-#include "helper/clat/device.h"
 #include "helper/clat/report.h"
 #include "helper/commands/commands.h"
 #include "helper/net/clat.h"
+#include "helper/netlink/links.h"
 #include "helper/policy/describe.h"
 #include "helper/policy/heuristic.h"
 #include "helper/setup/mode.h"
@@ -116,7 +116,7 @@ static json_t *json_own_clat(void)
     counters_to_json(&record.counters, counters, drops);
     return must(json_pack(
         "{sb sn ss so si so so sI}", "up", true, "reason", "address", show_ipv4(record.address).s,
-        "uplink", json_name(link_facts(record.uplink).name), "mtu", (int)record.mtu, "packets",
+        "uplink", json_name(link_to_show(record.uplink).name), "mtu", (int)record.mtu, "packets",
         counters, "drops", drops, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
 }
 

@@ -142,7 +142,7 @@ static void take_adverts(struct loop *loop)
 
 static void take_changes(struct loop *loop)
 {
-    const unsigned changes = monitor_take();
+    const unsigned changes = monitor_take(loop->world);
     if (changes & CHANGE_CONFIG)
         loop->run.config_due = clock_now() + CONFIG_SETTLING;
     if (changes & (CHANGE_RESOLVERS | CHANGE_CONFIG))

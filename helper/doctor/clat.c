@@ -4,6 +4,7 @@
 #include "helper/doctor/doctor.h"
 #include "helper/doctor/findings.h"
 #include "helper/doctor/probes.h"
+#include "helper/setup/hazards.h"
 #include "helper/setup/mode.h"
 #include "helper/setup/units.h"
 #include "helper/system/process.h"
@@ -66,6 +67,10 @@ static void examine_own_clat(const struct host *host)
     if (host->firewall != FIREWALL_NO_OBSTACLE)
         found_doubt(TOPIC, "give IPv4 the rules that IPv6 has, or " USE_THE_SHIM, "%s",
                     firewall_describe(host->firewall));
+    struct hazards hazards;
+    hazards_find_for_clat(&hazards);
+    FOR_EACH (hazard, hazards)
+        found_doubt(TOPIC, hazard->fix.s, "%s", hazard->problem.s);
     if (systemd_runs() && !unit_is_active(UNIT_CLAT))
         found_doubt(TOPIC, ENABLE, "it follows no change: " UNIT_CLAT " is not active");
 }

@@ -58,7 +58,7 @@ static void explain_no_address(const struct network *network)
                 "no interface has a global IPv6 address");
 }
 
-static void examine_router(const struct host *host, const struct path *path)
+static void examine_router(const struct host *host, const struct route_entry *path)
 {
     const struct target *target = &host->target;
     const enum probe probe = probe_gateway(path, target->host && !trial_got_there(&target->trial));
@@ -112,17 +112,17 @@ void examine_links(const struct host *host)
         return;
     }
     found_good("address", "%s has a global IPv6 address", interface.s);
-    const struct path path = netlink_path(&anywhere6);
-    const struct path used =
-        overview->in_use.count > 0 ? netlink_path_to_prefix(&overview->in_use.at[0].prefix) : path;
-    if (path.exists)
+    const struct route_entry path = route_to(&anywhere6);
+    const struct route_entry used =
+        overview->in_use.count > 0 ? route_to_prefix(&overview->in_use.at[0].prefix) : path;
+    if (route_exists(&path))
         found_good("route", "%s", path_describe(&path).s);
-    else if (used.exists)
+    else if (route_exists(&used))
         found_fact("route", "there is no IPv6 default route");
     else
         found_fault("route",
                     FIREWALL ", or add the route with 'sudo ip -6 route add default via ROUTER'",
                     "there is no IPv6 default route");
-    if (used.exists || path.exists)
-        examine_router(host, used.exists ? &used : &path);
+    if (route_exists(&used) || route_exists(&path))
+        examine_router(host, route_exists(&used) ? &used : &path);
 }

@@ -4,6 +4,7 @@
 #include "common/route.h"
 #include "common/socket/kernel.h"
 #include "common/sys.h"
+#include "helper/netlink/routes.h"
 
 #include <linux/errqueue.h>
 #include <linux/neighbour.h>
@@ -156,9 +157,9 @@ struct text attempt_describe(const struct attempt *attempt)
                                                : strerror(error));
 }
 
-enum probe probe_gateway(const struct path *path, bool patient)
+enum probe probe_gateway(const struct route_entry *path, bool patient)
 {
-    const union address to = socket_address(&path->gateway, path->ifindex, DISCARD_PORT);
+    const union address to = socket_address(&path->gateway, path->link, DISCARD_PORT);
     if (IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
         return PROBE_NOT_POSSIBLE;
     const int fd = sys_socket(to.any.sa_family, SOCK_DGRAM, 0);
@@ -167,7 +168,7 @@ enum probe probe_gateway(const struct path *path, bool patient)
     sendto(fd, "", 0, 0, &to.any, sizeof to);
     close(fd);
     for (const uint64_t began = clock_now();; poll(NULL, 0, LOOK_MS)) {
-        const uint16_t state = netlink_neighbour(&path->gateway, path->ifindex);
+        const uint16_t state = neighbour_state(&path->gateway, path->link);
         const uint64_t waited = clock_now() - began;
         if (state & NUD_REACHABLE)
             return PROBE_ANSWERED;
@@ -179,14 +180,14 @@ enum probe probe_gateway(const struct path *path, bool patient)
     }
 }
 
-struct text path_describe(const struct path *path)
+struct text path_describe(const struct route_entry *path)
 {
     char name[IF_NAMESIZE] = "lo";
     struct text via = {""};
-    if_indextoname(path->ifindex, name);
+    if_indextoname(path->link, name);
     if (!IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
         via = text_format(" via %s", address_describe(&path->gateway).s);
     return text_format("%s%s dev %s",
-                       path->length ? text_format("a /%u", path->length).s : "default", via.s,
-                       text_escape(name).s);
+                       route_length(path) ? text_format("a /%u", route_length(path)).s : "default",
+                       via.s, text_escape(name).s);
 }

@@ -1,7 +1,7 @@
 /* Whether a way to a host is alive. Each waits a few seconds at most, and needs no privilege. */
 #pragma once
 
-#include "helper/net/netlink.h"
+#include "helper/net/network.h"
 
 #define MAX_ATTEMPTS 32
 
@@ -35,7 +35,7 @@ enum probe {
 };
 
 /* Whether a route's gateway answers ARP or Neighbor Discovery. If it once did, that is slow. */
-enum probe probe_gateway(const struct path *path, bool patient);
+enum probe probe_gateway(const struct route_entry *path, bool patient);
 
 /* "default via 192.0.2.254 dev eth0" */
-struct text path_describe(const struct path *path);
+struct text path_describe(const struct route_entry *path);

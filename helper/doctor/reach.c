@@ -60,8 +60,7 @@ static void examine_check(const struct host *host, const struct check *check, co
 static void examine_prefix(struct host *host, const struct offer *offer)
 {
     const struct text prefix = show_prefix(&offer->prefix);
-    const struct in6_addr sample = netlink_sample_of(&offer->prefix);
-    const struct path path = netlink_path(&sample);
+    const struct route_entry path = route_to_prefix(&offer->prefix);
     if (offer_is_in_use(offer))
         found_good("prefix", "%s", offer_describe(offer).s);
     else
@@ -74,7 +73,7 @@ static void examine_prefix(struct host *host, const struct offer *offer)
     else if (offer->validation != VALIDATION_NOT_TRIED)
         found_doubt("validation", "see trusted-domain in pref64.conf(5)", "%s",
                     validation_describe(offer->validation));
-    if (!path.exists) {
+    if (!route_exists(&path)) {
         found_flaw(offer == host->overview->in_use.at, "prefix",
                    "add an IPv6 default route, or one for the prefix",
                    "%s is not working: there is no route to it", prefix.s);
@@ -137,7 +136,7 @@ void examine_ipv4(const struct host *host)
     const struct cache *cache = &host->overview->snapshot.cache;
     const struct in_addr anywhere = {htonl(WELL_KNOWN_ADDRESS_1)};
     const struct in6_addr mapped = address_map(anywhere);
-    const struct path path = netlink_path(&mapped);
+    const struct route_entry path = route_to(&mapped);
     const struct text route = path_describe(&path);
     if (!host->has_ipv4)
         found_fact("IPv4", "no default route of its own, so IPv4 hosts need a NAT64");

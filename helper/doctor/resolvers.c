@@ -1,7 +1,7 @@
 #include "common/rule.h"
 #include "helper/doctor/doctor.h"
 #include "helper/doctor/findings.h"
-#include "helper/net/netlink.h"
+#include "helper/net/network.h"
 #include "helper/net/query.h"
 #include "helper/policy/describe.h"
 #include "helper/policy/heuristic.h"
@@ -19,7 +19,8 @@
 /* glibc's resolver makes its own sockets, which the shim cannot carry. */
 static bool is_out_of_reach(const struct server *server)
 {
-    return IN6_IS_ADDR_V4MAPPED(&server->address) && !netlink_path(&server->address).exists;
+    const struct route_entry route = route_to(&server->address);
+    return route.family == AF_INET && !route_exists(&route);
 }
 
 struct text fix_for_prefix(const struct host *host, const struct other_prefix *other)
@@ -57,7 +58,7 @@ static void ask(struct host *host, const struct server *server, bool briefly,
     if (briefly)
         query_ask_briefly(server, WELL_KNOWN_NAME, ns_t_aaaa, &aaaa);
     else
-        query_ask(server, WELL_KNOWN_NAME, ns_t_aaaa, 0, &aaaa);
+        query_ask(server, 0, WELL_KNOWN_NAME, ns_t_aaaa, 0, &aaaa);
     heuristic_well_known(&a);
     heuristic_find(&aaaa, &a, finding);
     finding->server = *server;

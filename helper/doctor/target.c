@@ -195,7 +195,7 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
 /* A route that leads nowhere is the commonest reason for no synthesis. */
 static void examine_routed(const struct ways *ways)
 {
-    const struct path path = netlink_path(&ways->native->address);
+    const struct route_entry path = route_to(&ways->native->address);
     const struct text why = text_format("%s %s: %s", show_ipv4(ways->v4).s,
                                         verdict_describe(VERDICT_ROUTED), path_describe(&path).s);
     if (attempt_got_there(ways->native))
@@ -242,11 +242,11 @@ static void examine_path_mtu(const struct host *host)
 {
     const struct overview *overview = host->overview;
     const struct in6_addr *reached = &host->target.trial.address;
-    const struct path path = IN6_IS_ADDR_V4MAPPED(reached) && overview->in_use.count > 0
-                                 ? netlink_path_to_prefix(&overview->in_use.at[0].prefix)
-                                 : netlink_path(reached);
+    const struct route_entry path = IN6_IS_ADDR_V4MAPPED(reached) && overview->in_use.count > 0
+                                        ? route_to_prefix(&overview->in_use.at[0].prefix)
+                                        : route_to(reached);
     char name[IF_NAMESIZE] = "";
-    if_indextoname(path.ifindex, name);
+    if_indextoname(path.link, name);
     found_fault("path MTU",
                 text_format("let ICMPv6 \"packet too big\" through every firewall, or " RUN(
                                 "sudo ip link set %s mtu 1280"),

@@ -192,7 +192,7 @@ void check_nameservers(const struct world *world, struct nameservers *results)
         struct server server = {.port = NS_DEFAULTPORT};
         struct reply reply = {.kind = REPLY_NONE, .error = REPLY_SILENCE};
         if (nameserver_translate(world, nameserver->address, &server.address))
-            query_ask(&server, WELL_KNOWN_NAME, ns_t_a, 0, &reply);
+            query_ask(&server, 0, WELL_KNOWN_NAME, ns_t_a, 0, &reply);
         nameserver->answers = reply.kind != REPLY_NONE || reply.error != REPLY_SILENCE;
     }
 }

@@ -1,7 +1,8 @@
 #include "helper/net/clat.h"
 
 #include "common/rule.h"
-#include "helper/net/netlink.h"
+#include "helper/net/network.h"
+#include "helper/netlink/links.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -13,7 +14,7 @@ bool clat_find(const struct cache *cache, struct clat *clat)
     *clat = (struct clat){0};
     if (route_default() != ROUTE_CLAT)
         return false;
-    if_indextoname(netlink_path(&mapped).ifindex, clat->interface);
+    if_indextoname(route_to(&mapped).link, clat->interface);
     clat->bypassed = cache_active(cache) && !rule_native(cache, anywhere, route_probe);
     return true;
 }
@@ -28,12 +29,15 @@ bool clat_owns_device(const char *name)
     return strcmp(name, CLAT_DEVICE) == 0 || strcmp(name, CLAT_PEER) == 0;
 }
 
-bool host_has_ipv4(void)
+int clat_find_device(struct link_entry *device)
 {
-    struct clat clat;
-    route_default_now();
-    return route_has_default() &&
-           !(clat_find(&(struct cache){0}, &clat) && clat_owns_device(clat.interface));
+    struct link_entry peer = {0};
+    int error = link_find_by_name(CLAT_DEVICE, device);
+    if (!error)
+        error = link_find(device->peer, &peer);
+    if (strcmp(peer.name, CLAT_PEER) != 0)
+        *device = (struct link_entry){0};
+    return error;
 }
 
 struct text clat_describe(const struct cache *cache, const struct clat *clat)

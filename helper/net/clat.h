@@ -2,9 +2,8 @@
 #pragma once
 
 #include "common/cache.h"
+#include "helper/netlink/entries.h"
 #include "helper/util/output.h"
-
-#include <net/if.h>
 
 /* The veth pair of our own CLAT. */
 #define CLAT_DEVICE "pref64"
@@ -16,8 +15,8 @@
 bool clat_is_chosen(void);
 bool clat_owns_device(const char *name);
 
-/* Whether IPv4 has a default route that counts, and that is not our own CLAT's. */
-bool host_has_ipv4(void);
+/* A link that only has its name is none, and comes all zero. Returns 0 or an errno value. */
+int clat_find_device(struct link_entry *device);
 
 struct clat {
     char interface[IF_NAMESIZE];

@@ -1,8 +1,12 @@
 #include "helper/net/monitor.h"
 
-#include "helper/net/netlink.h"
+#include "common/route.h"
+#include "helper/net/clat.h"
+#include "helper/net/network.h"
+#include "helper/netlink/routes.h"
 
 #include <errno.h>
+#include <libmnl/libmnl.h>
 #include <limits.h>
 #include <resolv.h>
 #include <stdalign.h>
@@ -86,11 +90,24 @@ static bool follow(int all, int fd)
            epoll_ctl(all, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = EPOLLIN}) == 0;
 }
 
+static int open_netlink(void)
+{
+    const struct sockaddr_nl groups = {
+        AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
+                                 RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | RTMGRP_IPV4_RULE |
+                                 1U << (RTNLGRP_IPV6_RULE - 1)};
+    const int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
+    if (fd < 0 || bind(fd, (const struct sockaddr *)&groups, sizeof groups) == 0)
+        return fd;
+    close(fd);
+    return -1;
+}
+
 bool monitor_open(int *fd)
 {
     const int all = *fd = epoll_create1(EPOLL_CLOEXEC);
     int error = 0;
-    if (!follow(all, netlink = netlink_monitor()))
+    if (!follow(all, netlink = open_netlink()))
         error = errno;
     if (!follow(all, clock_change = timerfd_create(CLOCK_REALTIME, TFD_CLOEXEC | TFD_NONBLOCK)) ||
         !arm_clock_change())
@@ -111,7 +128,63 @@ static unsigned changes_in(const struct inotify_event *event)
     return changes;
 }
 
-unsigned monitor_take(void)
+static bool leads_to_a_server(const struct world *world, const struct prefix *range)
+{
+    bool leads = false;
+    FOR_EACH (route, world->network.server_routes)
+        leads |= prefix_contains(range, &route->server.address);
+    FOR_EACH (resolver, world->state.resolvers)
+        leads |= prefix_contains(range, &resolver->address);
+    return leads;
+}
+
+static bool touches_a_prefix(const struct world *world, const struct prefix *range)
+{
+    bool touches = false;
+    FOR_EACH (offer, world->state.offers)
+        touches |= prefixes_overlap(range, &offer->prefix);
+    for (size_t i = 0; i < world->config.map_count; i++)
+        touches |= prefixes_overlap(range, &world->config.maps[i].prefix);
+    return touches;
+}
+
+/* A router's tables change all the time, and hardly ever where we depend on them. */
+static bool route_matters(const struct world *world, const struct route_entry *route,
+                          uint32_t device)
+{
+    if (leads_to_a_server(world, &route->to))
+        return true;
+    if (route->family == AF_INET6)
+        return prefix_contains(&route->to, &anywhere6) || touches_a_prefix(world, &route->to);
+    const struct range4 to = range4_of_prefix(&route->to);
+    return range4_contains(&to, route_anywhere(0)) || range4_contains(&to, route_anywhere(1)) ||
+           (device != 0 && route->link == device) || (world->config.flags & CACHE_ALWAYS);
+}
+
+/* What has changed does not matter, nor that some messages were lost: all is read anew. */
+static bool network_has_changed(const struct world *world)
+{
+    alignas(struct nlmsghdr) char buffer[4096];
+    const uint32_t device = if_nametoindex(CLAT_DEVICE);
+    bool changed = false;
+    for (int i = 0; i < READS_AT_ONCE; i++) {
+        int size = (int)read(netlink, buffer, sizeof buffer);
+        if (size < 0 && errno != ENOBUFS)
+            break;
+        const struct nlmsghdr *message = (const void *)buffer;
+        changed |= !mnl_nlmsg_ok(message, size);
+        for (; !changed && mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
+            struct route_entry route;
+            const bool is_route =
+                message->nlmsg_type == RTM_NEWROUTE || message->nlmsg_type == RTM_DELROUTE;
+            changed = !is_route ||
+                      (route_decode(message, &route) && route_matters(world, &route, device));
+        }
+    }
+    return changed;
+}
+
+unsigned monitor_take(const struct world *world)
 {
     alignas(struct inotify_event) char buffer[4096];
     unsigned changes = 0;
@@ -123,8 +196,7 @@ unsigned monitor_take(void)
     }
     if (changes & ~(unsigned)CHANGE_STORE)
         watch_files();
-    /* What the messages say does not matter, nor that some were lost: all is read anew. */
-    for (int i = 0; i < READS_AT_ONCE && (read(netlink, buffer, 1) > 0 || errno == ENOBUFS); i++)
+    if (network_has_changed(world))
         changes |= CHANGE_NETWORK;
     if (read(clock_change, buffer, sizeof(uint64_t)) < 0 && errno == ECANCELED) {
         arm_clock_change();

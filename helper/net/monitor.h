@@ -1,10 +1,11 @@
 /* The changes on the host that `watch` follows. */
 #pragma once
 
-#include "common/base.h"
+#include "helper/policy/world.h"
 
 enum change {
-    CHANGE_NETWORK = 1 << 0, /* Links, addresses, routes, or a resume from suspend. */
+    CHANGE_NETWORK =
+        1 << 0, /* Links, addresses, rules, routes that matter, or a resume from suspend. */
     CHANGE_RESOLVERS = 1 << 1,
     CHANGE_CONFIG = 1 << 2,
     CHANGE_STORE = 1 << 3, /* Another helper has written, or the hosts line has changed. */
@@ -14,4 +15,4 @@ enum change {
 bool monitor_open(int *fd);
 
 /* The changes since the last call, as a set of enum change. */
-unsigned monitor_take(void);
+unsigned monitor_take(const struct world *world);

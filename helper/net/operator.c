@@ -13,7 +13,7 @@ void operator_ask(const struct servers *servers, const char *name, int type, str
     reply->kind = REPLY_NONE;
     FOR_EACH (server, *servers)
         if (servers->count == 1 || server_same_host(server, &last_to_answer))
-            query_ask(server, name, type, 0, reply);
+            query_ask(server, 0, name, type, 0, reply);
     for (size_t i = 0; servers->count > 1 && i < servers->count && reply->kind == REPLY_NONE; i++) {
         query_ask_briefly(&servers->at[i], name, type, reply);
         if (reply->kind != REPLY_NONE)

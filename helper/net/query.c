@@ -1,18 +1,12 @@
 #include "helper/net/query.h"
 
+#include "helper/net/exchange.h"
+
 #include <resolv.h>
-#include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#define RETRANSMIT_SECONDS 2
-#define TRANSMISSIONS 2
-#define DEADLINE_SECONDS 7
 #define EDNS_UDP_SIZE 1232
-
-static struct __res_state resolver;
 
 /* glibc reads the file only when it changes, and drops the name of an interface that is not there.
  */
@@ -67,50 +61,6 @@ unsigned long query_system_options(void)
     return options;
 }
 
-/* libresolv has no call for this; these are the fields that it fills from resolv.conf itself. */
-static void use_server(const struct server *server)
-{
-    for (int i = 0; i < MAXNS; i++) {
-        free(resolver._u._ext.nsaddrs[i]);
-        resolver._u._ext.nsaddrs[i] = NULL;
-    }
-    resolver.nscount = 1;
-    resolver._u._ext.nscount = 0;
-    const uint16_t port = htons((uint16_t)server->port);
-    struct in_addr v4;
-    if (address_unmap(&server->address, &v4)) {
-        resolver.nsaddr_list[0] =
-            (struct sockaddr_in){.sin_family = AF_INET, .sin_port = port, .sin_addr = v4};
-        return;
-    }
-    struct sockaddr_in6 *v6 = must(malloc(sizeof *v6));
-    *v6 = (struct sockaddr_in6){.sin6_family = AF_INET6,
-                                .sin6_port = port,
-                                .sin6_addr = server->address,
-                                .sin6_scope_id =
-                                    server->interface[0] ? if_nametoindex(server->interface) : 0};
-    resolver.nsaddr_list[0].sin_family = AF_UNSPEC;
-    resolver._u._ext.nsaddrs[0] = v6;
-}
-
-/* libresolv would wait for ever on a TCP server that accepts and says nothing. */
-static void cut_connection(int signal)
-{
-    (void)signal;
-    if (resolver._vcsock >= 0)
-        shutdown(resolver._vcsock, SHUT_RDWR);
-    alarm(1);
-}
-
-static int exchange(const uint8_t *query, int size, bool brief, uint8_t answer[NS_MAXMSG])
-{
-    sigaction(SIGALRM, &(struct sigaction){.sa_handler = cut_connection}, NULL);
-    alarm(brief ? 1 : DEADLINE_SECONDS);
-    const int length = res_nsend(&resolver, query, size, answer, NS_MAXMSG);
-    alarm(0);
-    return length;
-}
-
 /* Appends an OPT record (RFC 6891 section 6.1.2), and returns the query's new size. */
 static int add_option(uint8_t *query, int size, uint32_t code)
 {
@@ -122,38 +72,40 @@ static int add_option(uint8_t *query, int size, uint32_t code)
     return size;
 }
 
-static void ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
-                bool brief, struct reply *reply)
+/* The exchange has all but its query. */
+static void ask(struct exchange exchange, const char *name, int type, uint32_t edns0_option,
+                struct reply *reply)
 {
     static uint8_t answer[NS_MAXMSG];
     uint8_t query[NS_PACKETSZ];
+    struct __res_state resolver = {0};
     *reply = (struct reply){.kind = REPLY_NONE};
-    memset(&resolver, 0, sizeof resolver);
     if (res_ninit(&resolver) != 0)
         return;
-    use_server(server);
     /* Of the host's options only use-vc applies; no-aaaa, for one, would hide every prefix. */
-    resolver.options = RES_INIT | RES_RECURSE | (resolver.options & RES_USEVC);
-    resolver.retrans = brief ? 1 : RETRANSMIT_SECONDS;
-    resolver.retry = brief ? 1 : TRANSMISSIONS;
-    resolver.pfcode = 1; /* As for dig, a refusal is then handed over and not taken for silence. */
-    int size = res_nmkquery(&resolver, ns_o_query, name, ns_c_in, type, NULL, 0, NULL, query,
-                            sizeof query);
-    if (size > 0 && edns0_option) /* A name is at most 255 bytes, so there is room. */
-        size = add_option(query, size, edns0_option);
-    const int length = size > 0 ? exchange(query, size, brief, answer) : -1;
-    if (length > 0)
-        reply_parse(reply, answer, (size_t)length, type, edns0_option);
+    exchange.uses_tcp = resolver.options & RES_USEVC;
+    resolver.options = RES_INIT | RES_RECURSE;
+    const int size = res_nmkquery(&resolver, ns_o_query, name, ns_c_in, type, NULL, 0, NULL, query,
+                                  sizeof query);
     res_nclose(&resolver);
+    if (size <= 0)
+        return;
+    exchange.query = query;
+    exchange.question_end = (size_t)size;
+    /* A name is at most 255 bytes, so there is room. */
+    exchange.size = (size_t)(edns0_option ? add_option(query, size, edns0_option) : size);
+    const size_t length = exchange_make(&exchange, answer);
+    if (length > 0)
+        reply_parse(reply, answer, length, type, edns0_option);
 }
 
-void query_ask(const struct server *server, const char *name, int type, uint32_t edns0_option,
-               struct reply *reply)
+void query_ask(const struct server *server, uint32_t link, const char *name, int type,
+               uint32_t edns0_option, struct reply *reply)
 {
-    ask(server, name, type, edns0_option, false, reply);
+    ask((struct exchange){server, .link = link}, name, type, edns0_option, reply);
 }
 
 void query_ask_briefly(const struct server *server, const char *name, int type, struct reply *reply)
 {
-    ask(server, name, type, 0, true, reply);
+    ask((struct exchange){server, .is_brief = true}, name, type, 0, reply);
 }

@@ -1,6 +1,7 @@
 #include "helper/policy/due.h"
 
 #include "helper/policy/rank.h"
+#include "helper/policy/tunnels.h"
 
 #include <sys/param.h>
 
@@ -355,7 +356,7 @@ uint64_t due_next(const struct run *run, const struct world *world)
     uint64_t next = run->has_news ? 0 : MIN(run->config_due, managers_time(run));
     next = MIN(next, MIN(run->network_due, run->reminder_due ? run->reminder_due : NEVER));
     next = MIN(next, MIN(checks_time(run, world), lead_time(run, world)));
-    next = MIN(next, nameservers_time(run, world));
+    next = MIN(next, MIN(nameservers_time(run, world), tunnels_next_extension(world)));
     if (answer_deadline(run, world) > world->now)
         next = MIN(next, answer_deadline(run, world));
     FOR_EACH (record, world->state.links)

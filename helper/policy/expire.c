@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "helper/policy/due.h"
+#include "helper/policy/tunnels.h"
 
 #include <sys/param.h>
 
@@ -107,6 +108,7 @@ static void notice_resume(struct world *world)
 void expire(struct world *world)
 {
     follow_links(world);
+    tunnels_extend(world);
     drop_expired(world);
     notice_resume(world);
 }

@@ -13,6 +13,7 @@ struct finding {
     uint32_t error; /* For OUTCOME_NO_ANSWER, as in struct reply. */
     uint32_t ttl;
     struct server server;
+    uint32_t link; /* That the answer came by. 0 from a resolver on this host. */
     LIST(struct offer, MAX_PREFIXES) offers; /* In the order received, each prefix once. */
 };
 

@@ -1,5 +1,7 @@
 #include "helper/policy/learn.h"
 
+#include "helper/policy/tunnels.h"
+
 #include <string.h>
 
 void learn_stored_settings(struct world *world)
@@ -180,6 +182,11 @@ void learn_finding(struct world *world, struct discovery *discovery, const struc
     due_after_discovery(discovery, finding->ttl, world->now);
     if (outcome_is_failure(finding->outcome))
         return;
+    /* The answer does not speak for the link, so the offer stays on as that of no server. */
+    FOR_EACH (old, world->state.offers)
+        if (offer_is_from(old, discovery) && world->config.server_count == 0 &&
+            finding->link != old->ifindex && tunnels_hold(world, old))
+            old->discovery = 0;
     REMOVE_IF(old, world->state.offers,
               offer_is_from(old, discovery) && !is_found(finding, &old->prefix));
     FOR_EACH (found, finding->offers)

@@ -12,6 +12,7 @@ struct link {
     char name[IF_NAMESIZE];
     uint32_t attachment; /* Changes each time that the carrier comes or goes. */
     bool multicast; /* It can carry a Router Solicitation, and is no port of a bridge or bond. */
+    bool is_tunnel; /* It is of a kind that VPNs make. */
     bool has_link_local;
     bool has_default_route;
     uint64_t fingerprint;                /* Of its attachment, subnets and default router. */
@@ -32,10 +33,12 @@ struct server_route {
 };
 
 struct network {
-    LIST(struct link, MAX_LINKS) links;
+    LIST(struct link, MAX_INTERFACES) links;
     struct servers system_servers; /* Those of /etc/resolv.conf. */
     uint64_t default_route;        /* Stands for the interface and router of IPv6's best one. */
-    bool has_ipv4;                 /* A default route that counts, and is not our own CLAT's. */
+    uint32_t default_link;         /* That interface. */
+    uint32_t ipv4_tunnel;          /* The tunnel that ordinary IPv4 goes to, or 0. */
+    bool has_ipv4;                 /* Natively or by another CLAT. A tunnel may need ours. */
     bool has_system_bus;           /* Without it, no network manager can be asked. */
     /* For each prefix that is offered or configured, and each system or configured server. */
     LIST(struct prefix_route, MAX_OFFERS + MAX_PREFIXES) prefix_routes;

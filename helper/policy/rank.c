@@ -76,7 +76,10 @@ static void assess(const struct world *world, struct offer *offer)
 {
     const struct prefix_route route = network_route_to(&world->network, &offer->prefix);
     struct standing *standing = &offer->standing;
-    *standing = (struct standing){.ifindex = offer->ifindex ? offer->ifindex : route.ifindex};
+    const uint32_t own = offer_link(&world->config, offer);
+    *standing = (struct standing){.ifindex = own            ? own
+                                             : route.exists ? route.ifindex
+                                                            : offer->ifindex};
     const struct link *link = network_link(&world->network, standing->ifindex);
     if (link && offer->source != SOURCE_STATIC)
         strlcpy(standing->interface, link->name, sizeof standing->interface);

@@ -3,6 +3,7 @@
 #include "common/tables.h"
 #include "helper/policy/checks.h"
 #include "helper/policy/due.h"
+#include "helper/policy/tunnels.h"
 
 #include <arpa/nameser.h>
 #include <bsd/string.h>
@@ -247,6 +248,8 @@ static const struct discovery *server_in_use(const struct state *state, uint32_t
 static bool is_superseded(const struct world *world, const struct offer *offer, bool all_answered)
 {
     const struct discovery *discovery = state_discovery(&world->state, offer->discovery);
+    if (!discovery && world->config.server_count == 0 && tunnels_hold(world, offer))
+        return tunnels_link_has_answered(world, offer);
     if (!discovery)
         return all_answered;
     return discovery->standby && outcome_is_failure(discovery->outcome) &&

@@ -71,6 +71,11 @@ struct check *state_check(const struct state *state, const struct offer *offer)
     return NULL;
 }
 
+uint32_t offer_link(const struct config *config, const struct offer *offer)
+{
+    return offer->source == SOURCE_DNS && config->server_count > 0 ? 0 : offer->ifindex;
+}
+
 bool offer_is_in_use(const struct offer *offer)
 {
     return offer->standing.status >= OFFER_NO_ROUTE;

@@ -5,7 +5,7 @@
 
 #define STATE_PATH RUN_DIR "/state"
 #define MAX_OFFERS 256 /* Beside the fixed prefixes. */
-#define MAX_LINKS 4096
+#define MAX_INTERFACES 4096
 #define MAX_RESOLVERS 128
 #define MAX_DISCOVERIES (MAX_RESOLVERS + MAX_SERVERS)
 #define MAX_ADVERTISED_PREFIXES 8 /* For each link. */
@@ -171,7 +171,7 @@ struct state {
     struct bytes settings; /* The text of the last good configuration. */
     struct offers offers;
     LIST(struct discovery, MAX_DISCOVERIES) discoveries;
-    LIST(struct link_record, MAX_LINKS) links;
+    LIST(struct link_record, MAX_INTERFACES) links;
     struct resolvers resolvers;
     struct checks checks;
     struct nameservers nameservers;
@@ -193,6 +193,8 @@ bool offer_is_from(const struct offer *offer, const struct discovery *discovery)
  * but its "no" does not speak for a server that has given a prefix.
  */
 bool state_lacks_answer(const struct state *state, const struct discovery *discovery);
+/* The link that it must leave by. 0 if it follows the route, as those of prefix and server do. */
+uint32_t offer_link(const struct config *config, const struct offer *offer);
 bool offer_is_in_use(const struct offer *offer);
 /* What the last ranking and the last check say of it. */
 enum reach offer_reach(const struct state *state, const struct offer *offer);

@@ -3,7 +3,7 @@
 #include <string.h>
 
 static struct {
-    LIST(struct cache_prefix, MAX_PREFIXES) prefixes;
+    LIST(struct cache_prefix, MAX_PREFIXES) prefixes, clat_prefixes;
     LIST(struct prefix, MAX_AAAA_EXCLUDES) aaaa_excludes;
     LIST(struct in_addr, MAX_SERVERS) silent_nameservers;
 } tables;
@@ -36,6 +36,20 @@ static void leave_out_failed(const struct state *state)
             leave_out(&check->prefix);
 }
 
+/* The CLAT can keep to a link that IPv6's routes have left, which a program's socket cannot. */
+static void list_for_clat(const struct world *world)
+{
+    tables.clat_prefixes.count = 0;
+    FOR_EACH (offer, world->state.offers) {
+        const bool serves =
+            offer_is_in_use(offer) || offer->standing.status == OFFER_WRONG_INTERFACE;
+        struct cache_prefix *slot = serves ? APPEND(tables.clat_prefixes) : NULL;
+        if (slot)
+            *slot = (struct cache_prefix){offer->prefix, offer_link(&world->config, offer),
+                                          offer->expires};
+    }
+}
+
 struct cache world_as_cache(const struct world *world)
 {
     struct cache cache = config_as_cache(&world->config);
@@ -58,6 +72,9 @@ struct cache world_as_cache(const struct world *world)
             tables.silent_nameservers.at[tables.silent_nameservers.count++] = nameserver->address;
     cache.silent_nameservers = tables.silent_nameservers.at;
     cache.silent_nameserver_count = tables.silent_nameservers.count;
+    list_for_clat(world);
+    cache.clat_prefixes = tables.clat_prefixes.at;
+    cache.clat_prefix_count = tables.clat_prefixes.count;
     cache.prefixes = tables.prefixes.at;
     cache.prefix_count = tables.prefixes.count;
     cache.aaaa_excludes = tables.aaaa_excludes.at;

@@ -5,6 +5,7 @@
 #include "helper/policy/nameservers.h"
 #include "helper/policy/rank.h"
 #include "helper/policy/resolvers.h"
+#include "helper/policy/tunnels.h"
 
 void world_advance(struct world *world)
 {
@@ -15,6 +16,7 @@ void world_advance(struct world *world)
 void world_decide(struct world *world)
 {
     rank(world);
+    tunnels_extend(world);
     checks_assign(world);
     nameservers_assign(world);
 }

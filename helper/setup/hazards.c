@@ -24,7 +24,7 @@ static void add(struct hazards *hazards, struct text problem, struct text fix)
 static bool any_file(const char *pattern)
 {
     glob_t found;
-    const bool any = glob(pattern, GLOB_NOSORT, NULL, &found) == 0;
+    const bool any = glob(pattern, GLOB_NOSORT | GLOB_BRACE, NULL, &found) == 0;
     globfree(&found);
     return any;
 }
@@ -80,4 +80,20 @@ void hazards_find(const char *entry, struct hazards *hazards)
             text_format("programs that AppArmor confines will print a loader error: it denies %s",
                         entry),
             text_format("install the Debian packages, or with 'make install prefix=/usr'"));
+}
+
+/*
+ * Kubernetes takes the address of the link that has IPv4's default route. Ours cannot go without
+ * one: Linux then filters by reverse path as if that were strict, and drops the replies to
+ * WireGuard.
+ */
+void hazards_find_for_clat(struct hazards *hazards)
+{
+    hazards->count = 0;
+    if (any_file("/{usr/bin,usr/local/bin,opt/bin,snap/bin}/{kubelet,k3s,k0s,rke2}") ||
+        any_file("/var/lib/kubelet"))
+        add(hazards, text_format("Kubernetes will take the CLAT's IPv4 address for the node's"),
+            text_format(
+                "give the host's IPv6 address to the kubelet with --node-ip, to kubeadm with "
+                "--apiserver-advertise-address, and to kube-apiserver with --advertise-address"));
 }

@@ -1,4 +1,4 @@
-/* Programs on this host that would print a loader error for the shim's entry in ld.so.preload. */
+/* Programs on this host that enabling pref64 would trouble. */
 #pragma once
 
 #include "helper/util/list.h"
@@ -12,4 +12,8 @@ struct hazards {
     LIST_FIELDS(struct hazard, 8);
 };
 
+/* Those that would print a loader error for the shim's entry in ld.so.preload. */
 void hazards_find(const char *entry, struct hazards *hazards);
+
+/* Those that would take the CLAT's address for the host's own. */
+void hazards_find_for_clat(struct hazards *hazards);

@@ -49,11 +49,10 @@ struct text mode_clat_objection(void)
     const enum firewall firewall = firewall_examine();
     if (firewall != FIREWALL_NO_OBSTACLE)
         return text_format("%s", firewall_describe(firewall));
-    if (ipv6_has_selective_rules())
-        return text_format(SELECTIVE_RULES);
-    if (ipv6_has_ipsec_policy(NULL, NULL))
-        return text_format("IPv6 has an IPsec policy, which the CLAT's packets would go round");
-    return mode_clat_obstacle();
+    /* First, because a container that may not load programs may not read IPsec's policies either.
+     */
+    const struct text obstacle = mode_clat_obstacle();
+    return obstacle.s[0] ? obstacle : ipv6_objection();
 }
 
 bool mode_set_clat(bool chosen)

@@ -228,9 +228,10 @@ void hooks_resume(void)
 
 static struct runner runner;
 
-static void run_for_runner(void)
+static int run_for_runner(void)
 {
     hooks_run();
+    return NO_REPEAT;
 }
 
 void hooks_start_runner(void)

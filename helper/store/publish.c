@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-_Static_assert(MAX_PREFIXES * sizeof(struct cache_prefix) +
+_Static_assert(2 * sizeof(struct cache_prefix) * MAX_PREFIXES +
                        MAX_RANGES * (sizeof(struct mapping) + sizeof(struct range4)) +
                        MAX_AAAA_EXCLUDES * sizeof(struct prefix) +
                        MAX_SERVERS * sizeof(struct in_addr) + sizeof(struct domains) + 256 <=

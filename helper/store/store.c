@@ -3,7 +3,7 @@
 #include "common/clock.h"
 #include "helper/net/clat.h"
 #include "helper/net/managers.h"
-#include "helper/net/netlink.h"
+#include "helper/net/network.h"
 #include "helper/net/query.h"
 #include "helper/net/validate.h"
 #include "helper/policy/learn.h"
@@ -57,19 +57,27 @@ static uint64_t time_asleep(void)
     return now > awake_ms ? now - awake_ms : 0;
 }
 
+static bool read_routes(struct world *world)
+{
+    const int error = network_read_routes(world);
+    if (error)
+        complain("cannot look a route up: %s", strerror(error));
+    return !error;
+}
+
 bool store_gather(struct world *world)
 {
     store_read_state(&world->state);
-    const int error = netlink_read_links(&world->network, &world->state);
+    const int error = network_read(&world->network, &world->state);
     if (error) {
         complain("cannot list the network interfaces: %s", strerror(error));
         return false;
     }
     learn_stored_settings(world);
     query_system_servers(&world->network.system_servers);
-    world->network.has_ipv4 = host_has_ipv4();
     world->network.has_system_bus = managers_reachable();
-    netlink_read_routes(world);
+    if (!read_routes(world))
+        return false;
     world->watched = lock_is_watched();
     world->has_clat = clat_is_chosen();
     world->slept = time_asleep();
@@ -128,7 +136,8 @@ bool store_apply_config(struct world *world)
 
 enum commit store_commit(struct world *world)
 {
-    netlink_read_routes(world);
+    if (!read_routes(world))
+        return COMMIT_FAILED;
     world_decide(world);
     const enum commit commit = publish(world);
     if (commit != COMMIT_FAILED)

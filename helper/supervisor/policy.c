@@ -1,7 +1,8 @@
 #include "helper/supervisor/policy.h"
 
 #include "common/sys.h"
-#include "helper/net/talk.h"
+#include "helper/netlink/routes.h"
+#include "helper/netlink/talk.h"
 
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -33,15 +34,9 @@ bool policy_has_landlock(bool blocking_tcp)
     return has_network_ruleset || (blocking_tcp && error != EAFNOSUPPORT);
 }
 
-struct way {
-    uint32_t table, interface;
-};
-
-static int take_way(const struct nlmsghdr *message, void *way)
+static int take_route(const struct nlmsghdr *message, void *route)
 {
-    const struct attributes found = attributes_of(message, sizeof(struct rtmsg));
-    *(struct way *)way =
-        (struct way){attribute_number(found.at[RTA_TABLE]), attribute_number(found.at[RTA_OIF])};
+    route_decode(message, route);
     return MNL_CB_OK;
 }
 
@@ -50,6 +45,7 @@ static struct nlmsghdr *route_request(struct request_buffer *buffer, int socket,
 {
     struct nlmsghdr *request = REQUEST(buffer, RTM_GETROUTE, 0,
                                        (struct rtmsg){.rtm_family = AF_INET,
+
                                                       .rtm_tos = (uint8_t)tos,
                                                       .rtm_flags = RTM_F_LOOKUP_TABLE});
     mnl_attr_put(request, RTA_DST, sizeof to, &to);
@@ -57,10 +53,11 @@ static struct nlmsghdr *route_request(struct request_buffer *buffer, int socket,
     return request;
 }
 
+/* Each request has its own socket, since epoll.c may take any descriptor's number. */
 bool policy_routes_apart(int socket, bool udp, in_port_t source_port, struct sockaddr_in to)
 {
     struct request_buffer buffer;
-    struct way own = {0}, usual = {0};
+    struct route_entry own = {0}, usual = {0};
     struct stat owner;
     if (fstat(socket, &owner) != 0)
         return true;
@@ -71,9 +68,10 @@ bool policy_routes_apart(int socket, bool udp, in_port_t source_port, struct soc
     mnl_attr_put_u8(request, RTA_IP_PROTO, udp ? IPPROTO_UDP : IPPROTO_TCP);
     mnl_attr_put_u16(request, RTA_SPORT, source_port);
     mnl_attr_put_u16(request, RTA_DPORT, to.sin_port);
-    const int error = talk(request, take_way, &own);
+    const int error = talk_to(NETLINK_ROUTE, request, take_route, &own);
     if (error && error != EHOSTUNREACH)
         return error != ENETUNREACH;
-    return talk(route_request(&buffer, socket, to.sin_addr, 0), take_way, &usual) != error ||
-           own.table != usual.table || own.interface != usual.interface;
+    return talk_to(NETLINK_ROUTE, route_request(&buffer, socket, to.sin_addr, 0), take_route,
+                   &usual) != error ||
+           own.table != usual.table || own.link != usual.link;
 }

@@ -1,11 +1,12 @@
 #include "helper/system/runner.h"
 
+#include <poll.h>
 #include <signal.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-bool runner_start(struct runner *runner, void (*step)(void))
+bool runner_start(struct runner *runner, int (*step)(void))
 {
     int ends[2];
     if (geteuid() != 0)
@@ -17,8 +18,9 @@ bool runner_start(struct runner *runner, void (*step)(void))
         char wake_ups[4096];
         signal(SIGHUP, SIG_IGN); /* Which is for `watch`. */
         close(ends[1]);
-        while (read(ends[0], wake_ups, sizeof wake_ups) > 0)
-            step();
+        for (int repeat = NO_REPEAT; poll(&(struct pollfd){ends[0], POLLIN, 0}, 1, repeat) == 0 ||
+                                     read(ends[0], wake_ups, sizeof wake_ups) > 0;)
+            repeat = step();
         _exit(0);
     }
     close(ends[0]);

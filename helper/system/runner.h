@@ -11,8 +11,13 @@ struct runner {
     int wake_up;
 };
 
-/* Does nothing unless we are root. False, with errno, if it fails. */
-bool runner_start(struct runner *runner, void (*step)(void));
+#define NO_REPEAT (-1)
+
+/*
+ * Does nothing unless we are root. False, with errno, if it fails. The step gives the milliseconds
+ * after which it is to run again unasked, or NO_REPEAT.
+ */
+bool runner_start(struct runner *runner, int (*step)(void));
 bool runner_runs(const struct runner *runner);
 /* Wake-ups that come during a step lead to one more. */
 void runner_wake(const struct runner *runner);

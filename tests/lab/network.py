@@ -20,6 +20,7 @@ PAGE = "Hello from the IPv4-only server\n"
 ROUTER = "2001:db8:1::1"
 PLAIN, DNS64, SCRIPTED = "2001:db8:1::53", "2001:db8:1::64", "2001:db8:1::99"
 UNBOUND_PLAIN, UNBOUND_DNS64 = "2001:db8:1::153", "2001:db8:1::164"
+IPV6_ONLY = f"[ipv4]\nmethod=disabled\n[ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\n"
 ZONE = (Path(__file__).parent / "root.zone").read_text()
 APEX = "$TTL 300\n@ SOA ns.test. admin.test. 1 3600 600 86400 120\n@ NS ns.test.\n"
 ECHO = """
@@ -97,13 +98,14 @@ class Client(Host):
         self.start("dbus-daemon", "--system", "--nofork", "--nopidfile")
         wait_for(self.path("/run/dbus/system_bus_socket").exists, what="D-Bus")
 
-    def start_network_manager(self, profile):
+    def start_network_manager(self, profile=IPV6_ONLY):
         self.start_bus()
         self.write("/etc/NetworkManager/NetworkManager.conf",
                    "[main]\nplugins=keyfile\nrc-manager=unmanaged\nauth-polkit=false\n")
         self.write("/etc/NetworkManager/system-connections/lab.nmconnection",
                    f"[connection]\nid=lab\ntype=ethernet\ninterface-name=eth0\n{profile}", 0o600)
         self.do_without_udev()
+        self.start("sh", "-c", "exec $(find /usr/lib /usr/libexec -name nm-dispatcher) --persist")
         self.start("NetworkManager", "--no-daemon")
         wait_for(lambda: self.run("nmcli", "connection", "up", "lab", status=None).returncode == 0)
 

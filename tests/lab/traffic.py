@@ -2,14 +2,18 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 import re
 import socket
+import struct
 import threading
+import time
 
 from network import WEB
 
 ETH_P_ALL = 3
+TUNSETIFF, TUNSETLINK, IFF_TUN = 0x400454ca, 0x400454cd, 1
 
 
 def connect(host, address=WEB, kind=socket.SOCK_STREAM, port=7, options=(), source=None):
@@ -49,6 +53,15 @@ def attempt(host, address=WEB, **more):
         return errno.errorcode[error.errno]
 
 
+def works(host, address=WEB):
+    """Whether a datagram comes back at once, for a test that tries until one does."""
+    with contextlib.suppress(OSError), connect(host, address, socket.SOCK_DGRAM) as s:
+        s.settimeout(0.5)
+        s.send(b"x")
+        return s.recv(9) == b"x"
+    return False
+
+
 @contextlib.contextmanager
 def capture(host, link):
     """Gives a list, which at the end has the link's frames."""
@@ -60,6 +73,35 @@ def capture(host, link):
         with contextlib.suppress(BlockingIOError):
             while True:
                 frames.append(s.recv(65536))
+
+
+def sightings(host, link, *senders):
+    """How many of the senders get a packet onto the link. Each is called with the bytes to send."""
+    markers = [os.urandom(16) for _ in senders]
+    with capture(host, link) as frames:
+        for send, marker in 2 * [*zip(senders, markers)]:  # The first may only collect an old error.
+            with contextlib.suppress(OSError):
+                send(marker)
+        time.sleep(0.5)
+    return sum(any(marker in frame for frame in frames) for marker in markers)
+
+
+def datagram(host, address=WEB, **more):
+    """A sender for sightings(), with a new socket each time."""
+    def send(data):
+        with connect(host, address, socket.SOCK_DGRAM, **more) as s:
+            s.send(data)
+    return send
+
+
+def add_tun(net, name="tun0", kind=None):
+    """Gives the client a tun device that leads nowhere. It can claim any type of link."""
+    tun = open(net.client.in_network(lambda: os.open("/dev/net/tun", os.O_RDWR)))
+    net.closers.append(tun.close)
+    fcntl.ioctl(tun, TUNSETIFF, struct.pack("16sH22x", name.encode(), IFF_TUN))
+    if kind:
+        fcntl.ioctl(tun, TUNSETLINK, kind)
+    net.client.ip(f"link set {name} up")
 
 
 def network_state(host):

@@ -116,15 +116,15 @@ def test_the_step_may_be_killed_at_any_point(far_end, client, call):
     before = network_state(client)
     client.switch_on(sockets="clat")
     up = network_state(client).count("\n")
-    for nth in itertools.count(1, 2):
+    for nth in itertools.count(1):
         client.pref64("clat", "--remove")
         assert network_state(client) == before
         if not is_killed(nth):
             break
-        if nth % 4 == 1:  # Or else the next round removes half a CLAT.
+        if nth % 2 == 1:  # Or else the next round removes half a CLAT.
             client.pref64("clat")
             assert attempt(client) == "works" and network_state(client).count("\n") == up
-            is_killed(nth // 4 + 1, "--remove")
+            is_killed(nth // 2 + 1, "--remove")
     assert nth > 1
 
 

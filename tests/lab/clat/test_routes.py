@@ -314,8 +314,7 @@ def test_network_manager_leaves_it_up_and_it_follows_the_uplink(far_end, client)
         return client.status()["own_clat"]["up"] and attempt(client) == "works"
     client.switch_on(sockets=None)
     client.watch()
-    client.start_network_manager(f"""[ipv4]\nmethod=disabled
-        [ipv6]\nmethod=manual\naddress1=2001:db8:1::2/64,{ROUTER}\n""")
+    client.start_network_manager()
     wait_for(works)
     with connect(client) as s:
         client.sh("nmcli device reapply eth0")

@@ -17,13 +17,17 @@ struct nlmsghdr *request_begin(struct request_buffer *buffer, uint16_t type, uin
 #define REQUEST(buffer, type, flags, ...)                                                          \
     request_begin(buffer, type, flags, &(__VA_ARGS__), sizeof(__VA_ARGS__))
 
+/* For AF_INET the address is a mapped one. */
+void put_address(struct nlmsghdr *request, uint16_t type, uint32_t family,
+                 const struct in6_addr *address);
+void put_unless_zero(struct nlmsghdr *request, uint16_t type, uint32_t value);
+
 /*
- * Sends a request and hands each reply to take, which may be NULL and must make no request itself.
- * Returns 0 or an errno value. Each has a socket of its own, which a forked job cannot come to
- * share.
+ * Sends a request and hands each reply to take, until that gives MNL_CB_STOP. take may be NULL, and
+ * must make no request itself. Returns 0 or an errno value.
  */
 int talk_to(int protocol, struct nlmsghdr *request, mnl_cb_t take, void *context);
-/* The same with rtnetlink. */
+/* The same with rtnetlink, by a socket that the process keeps. */
 int talk(struct nlmsghdr *request, mnl_cb_t take, void *context);
 
 #define MAX_ATTRIBUTE 63
@@ -39,5 +43,4 @@ uint32_t attribute_number(const struct nlattr *attribute);
 const char *attribute_string(const struct nlattr *attribute);
 /* An IPv4 address comes mapped. */
 struct in6_addr attribute_address(const struct nlattr *attribute);
-/* Stores the interfaces of an RTA_MULTIPATH, up to the limit, and returns how many. */
-size_t attribute_next_hops(const struct nlattr *attribute, uint32_t *interfaces, size_t limit);
+struct prefix attribute_range(const struct nlattr *attribute, uint32_t family, uint32_t length);

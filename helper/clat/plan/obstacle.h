@@ -1,0 +1,29 @@
+/* The CLAT's state, and why it is not up. */
+#pragma once
+
+#include "helper/util/output.h"
+
+enum clat_state {
+    CLAT_UNKNOWN, /* The step has not run. */
+    CLAT_UP,
+    CLAT_NOT_NEEDED,
+    CLAT_WAITING, /* For a prefix or a route. */
+    CLAT_FAILED,
+    CLAT_STATES,
+};
+
+/* fix may be empty. */
+struct obstacle {
+    enum clat_state state;
+    struct text reason, fix;
+};
+
+#define NO_OBSTACLE ((struct obstacle){.state = CLAT_UP})
+#define USE_THE_SHIM "run 'sudo pref64 enable --sockets=shim'"
+
+struct obstacle obstacle_of(enum clat_state state, const char *fix, const char *format, ...)
+    PRINTF_LIKE(3);
+
+/* True for error 0. Otherwise it fills in the obstacle, as something that the kernel would not do.
+ */
+bool succeeded(struct obstacle *obstacle, const char *action, int error);
