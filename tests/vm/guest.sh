@@ -84,21 +84,25 @@ use_networkd() {
     eventually prints 'eth0.*configured' networkctl
 }
 
-# wg-quick sends all of IPv6 into the tunnel, with a mark, two rules and nftables. The argument is
-# the endpoint that it is to find. If that is IPv4, the tunnel itself runs through the CLAT.
+# wg-quick sends the ranges of the first argument into the tunnel, with a mark, rules and nftables.
+# The second is the endpoint that it is to find. If that is IPv4, the tunnel runs through the CLAT.
 start_wireguard() {
     local near=/etc/wireguard/near.key far=/etc/wireguard/far.key
     (umask 077 && wg genkey >$near && wg genkey >$far)
     router ip link add wg0 type wireguard
     router wg set wg0 listen-port 51820 private-key $far \
-        peer "$(wg pubkey <$near)" allowed-ips 2001:db8:7::2
-    router ip addr add 2001:db8:7::1/64 dev wg0
+        peer "$(wg pubkey <$near)" allowed-ips 2001:db8:7::2,10.8.0.2
+    printf 'addr add %s dev wg0\n' 2001:db8:7::1/64 10.8.0.1/24 | router ip -batch -
     router ip link set wg0 mtu 1500 up # Or the server's first large datagram would only find the MTU.
-    printf '%s\n' '[Interface]' Address=2001:db8:7::2/64 "PrivateKey=$(cat $near)" '[Peer]' \
-        "PublicKey=$(wg pubkey <$far)" Endpoint=192.0.2.254:51820 AllowedIPs=::/0 \
+    printf '%s\n' '[Interface]' Address=2001:db8:7::2/64,10.8.0.2/24 "PrivateKey=$(cat $near)" \
+        '[Peer]' "PublicKey=$(wg pubkey <$far)" Endpoint=192.0.2.254:51820 "AllowedIPs=$1" \
         >/etc/wireguard/wg0.conf
-    wg-quick up wg0 && prints "$1" wg show wg0 endpoints &&
-        eventually prints 'over wg0' pref64 status
+    wg-quick up wg0 && prints "$2" wg show wg0 endpoints
+}
+
+stop_wireguard() {
+    wg-quick down wg0 2>/dev/null
+    router ip link del wg0
 }
 
 all_kinds_pass_by() {
@@ -106,11 +110,55 @@ all_kinds_pass_by() {
 }
 
 clat_in_wireguard() {
-    check "the CLAT follows the route into WireGuard to $1" start_wireguard "$1"
+    check "WireGuard takes IPv6 to $1" start_wireguard ::/0 "$1"
+    check "the CLAT follows the route into it" eventually prints 'over wg0' pref64 status
     check "each kind of packet passes it there" all_kinds_pass_by wg0
-    wg-quick down wg0 2>/dev/null
-    router ip link del wg0
+    stop_wireguard
     check "it follows the route out again" eventually prints 'over eth0' pref64 status
+}
+
+add_ipv4() {
+    printf '%s\n' 'addr add 172.16.0.2/24 dev eth0' 'route add default via 172.16.0.1' | ip -batch -
+}
+
+# The link loses its carrier, and with it all that it had.
+join_network() {
+    printf '%s\n' 'link set eth0 down' 'addr flush dev eth0' 'link set eth0 up' \
+        'addr add 2001:db8:1::2/64 dev eth0 nodad' 'route add default via 2001:db8:1::1' | ip -batch -
+    [ "$1" = ipv6-only ] || add_ipv4
+}
+
+# Whether a fetch works, and how many of its packets the router has seen outside the tunnel.
+fetches_with_leaks() {
+    router nft flush ruleset
+    router nft 'table inet t { chain c { type filter hook prerouting priority 0
+                iifname lan tcp dport 80 counter; }; }'
+    prints Hello timeout 10 busybox wget -qO- 192.0.2.1 && fetches 192.0.2.1 &&
+        prints "packets $1" router nft list ruleset
+}
+
+wireguard_roams() {
+    router ip addr add 172.16.0.1/24 dev lan
+    command exec 3<>/dev/tcp/192.0.2.1/7
+    add_ipv4
+    check "when IPv4 comes, the CLAT stays for its connection" eventually \
+        prints 'another IPv4 route wins' sh -c 'pref64 refresh; pref64 status'
+    check "which goes on" still_echoes
+    exec 3>&-
+    check "and then it goes" eventually lacks pref64 ip link
+    check "without a tunnel, the router sees a fetch" fetches_with_leaks '[1-9]'
+    check "WireGuard takes both families" start_wireguard 0.0.0.0/0,::/0 192.0.2.254
+    for network in dual-stack ipv6-only dual-stack ipv6-only; do
+        join_network $network
+        check "it works on the next network, $network, and leaks nothing" eventually \
+            fetches_with_leaks '0 '
+        [ $network = ipv6-only ] || check "with no CLAT" eventually lacks pref64 ip link
+    done
+    check "the CLAT runs beneath it" prints 'over eth0.*beneath the tunnel wg0' pref64 status
+    stop_wireguard
+    check "and serves all once it has gone" eventually clat_is_up
+    router nft flush ruleset
+    router ip addr del 172.16.0.1/24 dev lan
 }
 
 clat_in_ip_tunnel() {
@@ -238,6 +286,7 @@ second_boot() {
     clat_under_networkd
     systemctl -q disable --now systemd-networkd.socket systemd-networkd
     rm /etc/systemd/network/*.network
+    wireguard_roams
     echo "prefix = $prefix" >/etc/pref64.conf # One that eth0 gave would not be used in a tunnel.
     eventually prints static pref64 status
     clat_in_wireguard 2001:db8:64::c000:2fe
@@ -339,6 +388,5 @@ if [ "${1:-}" != network ]; then
 elif [ "$boot" != no_network ]; then
     build_network
     serve_dns 300
-    [ "$boot" != with_ipv4 ] ||
-        printf '%s\n' 'addr add 172.16.0.2/24 dev eth0' 'route add default via 172.16.0.1' | ip -batch -
+    [ "$boot" != with_ipv4 ] || add_ipv4
 fi
