@@ -5,7 +5,7 @@
 #pragma once
 
 #include "clat/ports.h"
-#include "clat/transport.h"
+#include "clat/reply_shortcuts.h"
 
 /* Leaves the packet to the next filter, and then to the IPv6 stack. */
 #define NOT_OURS TC_ACT_UNSPEC
@@ -237,13 +237,11 @@ INLINE bool segment_is_native(struct __sk_buff *skb, const struct clat_path *pat
 
 INLINE bool accept_segment(struct __sk_buff *skb, const struct clat_path *path,
                            const struct clat_key *key, struct clat_entry *flow,
-                           const union transport *header, __u32 size, __u32 now)
+                           const union transport *header, __u32 now)
 {
     if (is_syn(header) && flow->received && is_closed(flow))
         return false;
-    /* Whatever state the peer is in, its first answer to an IPv6 socket's SYN has no data. */
-    const bool may_be_native = size == tcp_header_size(header) || !flow->received;
-    if (may_be_native && segment_is_native(skb, path, key, header)) {
+    if (segment_is_native(skb, path, key, header)) {
         give_up_port(key, now);
         return false;
     }
@@ -280,12 +278,12 @@ INLINE enum datagram_owner owner_of_datagram(struct __sk_buff *skb, const struct
 /* Whether the packet is the flow's. If so, it is noted there. */
 INLINE bool accept_reply(struct __sk_buff *skb, const struct clat_path *path,
                          const struct clat_key *key, struct clat_entry *flow,
-                         const union transport *header, __u32 size)
+                         const union transport *header)
 {
     const __u32 now = ticks_now();
     if (has_expired(flow, key->protocol, now))
         return false;
-    if (key->protocol == IPPROTO_TCP && !accept_segment(skb, path, key, flow, header, size, now))
+    if (key->protocol == IPPROTO_TCP && !accept_segment(skb, path, key, flow, header, now))
         return false;
     if (key->protocol == IPPROTO_UDP) {
         const enum datagram_owner owner = owner_of_datagram(skb, path, key, flow, header, now);
@@ -303,6 +301,8 @@ OUTLINE int translate_flow6(struct __sk_buff *skb, const struct packet6 *packet,
                             const struct clat_path *path, __be32 remote)
 {
     const __u8 protocol = protocol6(&packet->ip);
+    const struct clat_settings *own = get_settings();
+    const __u32 generation = own ? own->generation : 0;
     union transport header;
     struct clat_key key;
     const __u32 loaded = load_transport(skb, packet->at, packet->size, protocol, &header);
@@ -314,7 +314,7 @@ OUTLINE int translate_flow6(struct __sk_buff *skb, const struct packet6 *packet,
     struct clat_entry inside = {0};
     if (flow)
         inside = *flow;
-    if (flow && !accept_reply(skb, path, &key, flow, &header, packet->size))
+    if (flow && !accept_reply(skb, path, &key, flow, &header))
         inside.local = 0;
     if (is_fragment6(&packet->ip)) {
         datagram_of6(&key, &packet->ip, path, remote);
@@ -328,10 +328,32 @@ OUTLINE int translate_flow6(struct __sk_buff *skb, const struct packet6 *packet,
     const struct port_change change = {protocol, false, inside.port,
                                        pseudo_sum6(protocol, &packet->ip.base, whole_size),
                                        pseudo_sum4(protocol, inside.local, remote)};
+    if (packet->ip.base.nexthdr == IPPROTO_TCP && !changes_state(&header))
+        make_reply_shortcut(&packet->ip.base, &header, generation, remote, inside.local, &change);
     return hand_over(
         skb, packet,
         replace_header6(skb, packet, remote, inside.local, 0) &&
             change_in_packet(skb, packet->link_size + sizeof(struct iphdr), &header, &change));
+}
+
+/* Rewrites a plain segment, as translate_flow6() would. */
+INLINE int take_reply_shortcut(struct __sk_buff *skb, __u32 link_size,
+                               const struct reply_shortcut *shortcut,
+                               const struct segment6 *segment)
+{
+    const __u32 header_at = link_size + sizeof(struct iphdr);
+    const __be16 old_port = segment->header.destination;
+    struct packet6 packet = {{.base = segment->ip},
+                             link_size,
+                             link_size + sizeof segment->ip,
+                             bpf_ntohs(segment->ip.payload_len)};
+    return hand_over(skb, &packet,
+                     replace_header6(skb, &packet, shortcut->source, shortcut->destination, 0) &&
+                         change_checksum(skb, header_at, IPPROTO_TCP, shortcut->pseudo_change,
+                                         old_port, shortcut->port) &&
+                         bpf_skb_store_bytes(skb,
+                                             header_at + offsetof(union transport, destination),
+                                             &shortcut->port, sizeof shortcut->port, 0) == 0);
 }
 
 INLINE int translate6(struct __sk_buff *skb, __u32 link_size)
@@ -339,6 +361,12 @@ INLINE int translate6(struct __sk_buff *skb, __u32 link_size)
     struct packet6 packet;
     __be32 remote;
     __u8 type;
+    const struct segment6 *segment = (void *)(long)skb->data + link_size;
+    const struct reply_shortcut *shortcut = (void *)(segment + 1) <= (void *)(long)skb->data_end
+                                                ? find_reply_shortcut(skb, link_size, segment)
+                                                : NULL;
+    if (shortcut)
+        return take_reply_shortcut(skb, link_size, shortcut, segment);
     if (!load_packet6(skb, link_size, &packet))
         return NOT_OURS;
     if (packet.ip.base.nexthdr == IPPROTO_ICMPV6 && LOAD(skb, packet.at, &type) && is_error6(type))

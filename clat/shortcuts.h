@@ -7,9 +7,7 @@
 #pragma once
 
 #include "clat/outbound.h"
-
-#define SHORTCUTS 256
-#define SHORTCUT_JIFFIES 4 /* From 4 to 40 ms. */
+#include "clat/reply_shortcuts.h"
 
 struct shortcut {
     /* What it is for. */
@@ -35,11 +33,6 @@ struct headers6 {
     struct ipv6hdr ip;
     __be16 source_port;
 };
-
-INLINE __be32 ports_of(const union transport *header)
-{
-    return *(const __be32 *)header;
-}
 
 INLINE struct shortcut *shortcut_slot(const struct iphdr *ip, const union transport *header)
 {
@@ -82,7 +75,7 @@ INLINE const struct shortcut *find_shortcut(const struct __sk_buff *skb, __u32 g
         shortcut->mark != skb->mark || shortcut->generation != generation ||
         (__u32)bpf_jiffies64() - shortcut->made >= SHORTCUT_JIFFIES)
         return NULL;
-    if (ip->protocol == IPPROTO_TCP && (header->tcp.flags & (TCP_FIN | TCP_RST)))
+    if (ip->protocol == IPPROTO_TCP && changes_state(header))
         return NULL;
     return ip->ttl > 1 && (size_as_ipv6(ip) <= shortcut->mtu || skb->gso_size != 0) ? shortcut
                                                                                     : NULL;

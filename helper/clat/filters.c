@@ -1,146 +1,108 @@
 #include "helper/clat/filters.h"
 
-#include "helper/netlink/talk.h"
+#include "helper/clat/clsact.h"
+#include "helper/system/sysctl.h"
+#include "helper/util/list.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
-#include <linux/if_ether.h>
-#include <linux/pkt_cls.h>
-#include <linux/pkt_sched.h>
 #include <string.h>
+#include <unistd.h>
 
-#define NAME "pref64"
-#define HANDLE 0x6464
-#define USUAL_PRIORITY 64
+/* Older headers lack these. */
+#define TCX_INGRESS 46
+#define TCX_EGRESS 47
+#define TCX_BEFORE (1U << 3)
+#define TCX_MOST_PROGRAMS 64
 
-struct filters {
-    int error;                  /* In listing them. */
-    uint32_t program, priority; /* Ours. */
-    bool others;
-    bool taken[USUAL_PRIORITY + 1]; /* By others. */
+#define NAME_START "pref64_"
+
+/* In the order in which they run. */
+struct programs {
+    LIST_FIELDS(uint32_t, TCX_MOST_PROGRAMS);
 };
 
-static struct tcmsg filter_header(uint32_t ifindex, enum hook hook, uint32_t priority)
+static enum bpf_attach_type type_of(enum hook hook)
 {
-    const uint32_t minor = hook == HOOK_INGRESS ? TC_H_MIN_INGRESS : TC_H_MIN_EGRESS;
-    return (struct tcmsg){.tcm_ifindex = (int)ifindex,
-                          .tcm_handle = priority ? HANDLE : 0,
-                          .tcm_parent = TC_H_MAKE(TC_H_CLSACT, minor),
-                          .tcm_info = priority ? priority << 16 | htons(ETH_P_ALL) : 0};
+    return (enum bpf_attach_type)(hook == HOOK_INGRESS ? TCX_INGRESS : TCX_EGRESS);
 }
 
-static struct tcmsg qdisc_header(uint32_t ifindex)
+static bool is_ours(uint32_t id)
 {
-    return (struct tcmsg){.tcm_ifindex = (int)ifindex,
-                          .tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0),
-                          .tcm_parent = TC_H_CLSACT};
+    struct bpf_prog_info info = {0};
+    const int fd = bpf_prog_get_fd_by_id(id);
+    if (fd < 0)
+        return false;
+    bpf_obj_get_info_by_fd(fd, &info, &(uint32_t){sizeof info});
+    close(fd);
+    return strncmp(info.name, NAME_START, strlen(NAME_START)) == 0;
 }
 
-static int take_filter(const struct nlmsghdr *message, void *context)
+/* Lists ours that tcx has there. EOPNOTSUPP without tcx. */
+static int list_tcx(uint32_t ifindex, enum hook hook, struct programs *ours)
 {
-    struct filters *filters = context;
-    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    const struct attributes attributes = attributes_of(message, sizeof *header);
-    const uint32_t priority = header->tcm_info >> 16;
-    if (strcmp(attribute_string(attributes.at[TCA_KIND]), "bpf") == 0) {
-        const struct attributes options = attributes_in(attributes.at[TCA_OPTIONS]);
-        if (header->tcm_handle == 0) /* Only the heading of a priority. */
-            return MNL_CB_OK;
-        if (header->tcm_handle == HANDLE &&
-            strcmp(attribute_string(options.at[TCA_BPF_NAME]), NAME) == 0) {
-            filters->program = attribute_number(options.at[TCA_BPF_ID]);
-            filters->priority = priority;
-            return MNL_CB_OK;
-        }
+    uint32_t count = COUNT(ours->at), flags;
+    ours->count = 0;
+    if (!kernel_is_at_least("6.6"))
+        return EOPNOTSUPP;
+    if (bpf_prog_query((int)ifindex, type_of(hook), 0, &flags, ours->at, &count) != 0)
+        return errno == EINVAL ? EOPNOTSUPP : errno == ENOENT || errno == ENODEV ? 0 : errno;
+    ours->count = count;
+    REMOVE_IF(id, *ours, !is_ours(*id));
+    return 0;
+}
+
+static int detach_tcx(uint32_t ifindex, enum hook hook, const struct programs *programs)
+{
+    int error = 0;
+    FOR_EACH (id, *programs) {
+        const int fd = bpf_prog_get_fd_by_id(*id);
+        if (fd < 0 || bpf_prog_detach2(fd, (int)ifindex, type_of(hook)) != 0)
+            error = errno;
+        if (fd >= 0)
+            close(fd);
     }
-    filters->others = true;
-    if (priority <= USUAL_PRIORITY)
-        filters->taken[priority] = true;
-    return MNL_CB_OK;
-}
-
-static struct filters list_filters(uint32_t ifindex, enum hook hook)
-{
-    struct request_buffer buffer;
-    struct filters filters = {0};
-    const struct tcmsg header = filter_header(ifindex, hook, 0);
-    filters.error =
-        talk(REQUEST(&buffer, RTM_GETTFILTER, NLM_F_DUMP, header), take_filter, &filters);
-    return filters;
+    return error;
 }
 
 uint32_t filter_program(uint32_t ifindex, enum hook hook)
 {
-    return list_filters(ifindex, hook).program;
+    struct programs ours;
+    list_tcx(ifindex, hook, &ours);
+    return ours.count > 0 ? ours.at[0] : clsact_program(ifindex, hook);
 }
 
-static int take_qdisc(const struct nlmsghdr *message, void *context)
+int filter_adds_qdisc(uint32_t ifindex, bool *adds)
 {
-    struct tcmsg *wanted = context;
-    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    if (header->tcm_ifindex == wanted->tcm_ifindex && header->tcm_parent == wanted->tcm_parent)
-        wanted->tcm_info = true;
-    return MNL_CB_OK;
-}
-
-int filter_find_qdisc(uint32_t ifindex, bool *found)
-{
-    struct request_buffer buffer;
-    struct tcmsg wanted = qdisc_header(ifindex);
-    const int error = talk(REQUEST(&buffer, RTM_GETQDISC, NLM_F_DUMP, wanted), take_qdisc, &wanted);
-    *found = wanted.tcm_info;
+    struct programs ours;
+    bool has_qdisc = true;
+    int error = list_tcx(ifindex, HOOK_INGRESS, &ours);
+    if (error == EOPNOTSUPP)
+        error = clsact_find_qdisc(ifindex, &has_qdisc);
+    *adds = !has_qdisc;
     return error;
-}
-
-/* Another filter may end the search for any packet, and ours only for its own, so it goes first. */
-static uint32_t choose_priority(const struct filters *filters)
-{
-    uint32_t priority = 1;
-    while (priority < USUAL_PRIORITY && filters->taken[priority])
-        priority++;
-    while (priority < USUAL_PRIORITY && !filters->taken[priority + 1] && !filters->taken[1])
-        priority++;
-    return priority;
 }
 
 int filter_attach(uint32_t ifindex, enum hook hook, int program)
 {
-    struct request_buffer buffer;
-    struct tcmsg header = qdisc_header(ifindex);
-    struct nlmsghdr *request = REQUEST(&buffer, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, header);
-    mnl_attr_put_strz(request, TCA_KIND, "clsact");
-    const int error = talk(request, NULL, NULL);
-    if (error && error != EEXIST)
-        return error;
-
-    const struct filters filters = list_filters(ifindex, hook);
-    if (filters.error)
-        return filters.error;
-    header = filter_header(ifindex, hook,
-                           filters.program ? filters.priority : choose_priority(&filters));
-    request = REQUEST(&buffer, RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_REPLACE, header);
-    mnl_attr_put_strz(request, TCA_KIND, "bpf");
-    struct nlattr *options = mnl_attr_nest_start(request, TCA_OPTIONS);
-    mnl_attr_put_u32(request, TCA_BPF_FD, (uint32_t)program);
-    mnl_attr_put_strz(request, TCA_BPF_NAME, NAME);
-    mnl_attr_put_u32(request, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
-    mnl_attr_put_u32(request, TCA_BPF_FLAGS_GEN, TCA_CLS_FLAGS_SKIP_HW);
-    mnl_attr_nest_end(request, options);
-    return talk(request, NULL, NULL);
+    struct programs old;
+    int error = list_tcx(ifindex, hook, &old);
+    if (error == EOPNOTSUPP)
+        return clsact_attach(ifindex, hook, program);
+    /* Another's program may end the search for any packet, and ours only for its own. */
+    if (!error && bpf_prog_attach(program, (int)ifindex, type_of(hook), TCX_BEFORE) != 0)
+        error = errno;
+    if (!error)
+        error = detach_tcx(ifindex, hook, &old);
+    /* Release 0.3.0 used filters on every kernel. */
+    return error ? error : clsact_detach(ifindex, hook, false);
 }
 
 int filter_detach(uint32_t ifindex, bool with_qdisc)
 {
-    struct request_buffer buffer;
-    const struct filters filters = list_filters(ifindex, HOOK_INGRESS);
-    const struct filters egress = list_filters(ifindex, HOOK_EGRESS);
-    bool has_qdisc = false;
-    int error = filters.error ? filters.error : egress.error;
-    if (error || (error = filter_find_qdisc(ifindex, &has_qdisc)) || !has_qdisc)
-        return error;
-    if (with_qdisc && !filters.others && !egress.others) {
-        const struct tcmsg header = qdisc_header(ifindex);
-        return talk(REQUEST(&buffer, RTM_DELQDISC, 0, header), NULL, NULL);
-    }
-    const struct tcmsg header = filter_header(ifindex, HOOK_INGRESS, filters.priority);
-    return filters.program ? talk(REQUEST(&buffer, RTM_DELTFILTER, 0, header), NULL, NULL) : 0;
+    struct programs ours;
+    int error = list_tcx(ifindex, HOOK_INGRESS, &ours);
+    if (!error || error == EOPNOTSUPP)
+        error = detach_tcx(ifindex, HOOK_INGRESS, &ours);
+    return error ? error : clsact_detach(ifindex, HOOK_INGRESS, with_qdisc);
 }

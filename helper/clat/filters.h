@@ -1,4 +1,7 @@
-/* The CLAT's tc filters, among those of others. Each function returns 0 or an errno value. */
+/*
+ * Where the CLAT's programs are attached: by tcx from Linux 6.6, which runs before all filters and
+ * needs no qdisc, and otherwise as filters of a clsact qdisc. Each int is 0 or an errno value.
+ */
 #pragma once
 
 #include "common/base.h"
@@ -8,14 +11,14 @@ enum hook {
     HOOK_EGRESS
 };
 
-/* The id of the program of our filter there. 0 if there is none, or if it cannot be told. */
+/* The id of our program there. 0 if there is none, or if it cannot be told. */
 uint32_t filter_program(uint32_t ifindex, enum hook hook);
 
-/* Whether the link has a qdisc that ingress filters can hang from. */
-int filter_find_qdisc(uint32_t ifindex, bool *found);
+/* Whether attaching a program would give the link a qdisc. */
+int filter_adds_qdisc(uint32_t ifindex, bool *adds);
 
-/* Adds the qdisc if need be. A filter of ours that is there already is replaced at one stroke. */
+/* A program of ours that is there already is replaced, with no moment between the two. */
 int filter_attach(uint32_t ifindex, enum hook hook, int program);
 
-/* Takes our ingress filter away, and if asked the qdisc too, unless others have come to use it. */
+/* Takes our ingress program away, and if asked the qdisc too, unless others have come to use it. */
 int filter_detach(uint32_t ifindex, bool with_qdisc);

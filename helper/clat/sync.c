@@ -95,18 +95,18 @@ static int note_uplinks(struct clat_record *record)
     int error = forget_lost_links(record);
     FOR_EACH (uplink, plan.uplinks) {
         struct filtered_link *known = NULL;
-        bool has_qdisc = false;
+        bool adds_qdisc = false;
         FOR_EACH (link, record->links)
             known = link->ifindex == uplink->ifindex ? link : known;
         if (known && filter_program(known->ifindex, HOOK_INGRESS))
             continue;
-        if (error || (error = filter_find_qdisc(uplink->ifindex, &has_qdisc)))
+        if (error || (error = filter_adds_qdisc(uplink->ifindex, &adds_qdisc)))
             return error;
         if (!known && (known = APPEND(record->links)))
             *known = (struct filtered_link){uplink->ifindex, false};
         if (!known)
             return ENOSPC;
-        known->made_qdisc |= !has_qdisc;
+        known->made_qdisc |= adds_qdisc;
         changed = true;
     }
     return changed && !error ? record_save(record) : error;

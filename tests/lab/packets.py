@@ -5,6 +5,7 @@ import errno
 import ipaddress
 import json
 import os
+import socket
 import struct
 
 TCP, UDP, ICMP, ICMP6, FRAGMENT = 6, 17, 1, 58, 44
@@ -12,6 +13,7 @@ FIN, SYN, RST, ACK = 1, 2, 4, 16
 DF, MF = 0x4000, 0x2000
 NOT_OURS, DROP, REDIRECT = -1, 2, 7
 INSIDE, OUTSIDE = 0, 1
+TCX_INGRESS = 46
 CHECKSUM_COMPLETE = 1 << 2
 LIBBPF = ctypes.CDLL("libbpf.so.1", use_errno=True)
 
@@ -85,16 +87,35 @@ class RunOptions(ctypes.Structure):
                 ("flags", ctypes.c_uint32), ("cpu", ctypes.c_uint32), ("batch", ctypes.c_uint32)]
 
 
+def attached(host, device):
+    """The ids of the programs on the device's ingress: those of tcx, and then the filters'."""
+    def ask_tcx():
+        ids, count = (ctypes.c_uint32 * 64)(), ctypes.c_uint32(64)
+        failed = LIBBPF.bpf_prog_query(socket.if_nametoindex(device), TCX_INGRESS, 0, None, ids,
+                                       ctypes.byref(count))
+        return [] if failed else ids[:count.value]
+    filters = json.loads(host.run("tc", "-j", "filter", "show", "dev", device, "ingress").stdout)
+    return host.in_network(ask_tcx) + [each["options"]["prog"]["id"] for each in filters
+                                       if "prog" in each.get("options", {})]
+
+
+def detach(host, device):
+    """Takes every program off the device's ingress."""
+    def from_tcx(ids):
+        for fd in map(LIBBPF.bpf_prog_get_fd_by_id, ids):
+            assert LIBBPF.bpf_prog_detach2(fd, socket.if_nametoindex(device), TCX_INGRESS) == 0
+            os.close(fd)
+    host.run("tc", "filter", "del", "dev", device, "ingress", status=None)
+    ids = attached(host, device)
+    host.in_network(lambda: from_tcx(ids))
+
+
 class Clat:
     """The CLAT of a lab host. A run of a program acts on the network of the calling thread."""
 
     def __init__(self, host):
-        def program(device):
-            filters = json.loads(host.run("tc", "-j", "filter", "show", "dev", device,
-                                          "ingress").stdout)
-            number, = (f["options"]["prog"]["id"] for f in filters if "options" in f)
-            return LIBBPF.bpf_prog_get_fd_by_id(number)
-        self.outbound, self.inbound = program("pref64"), program("eth0")
+        self.outbound, self.inbound = (LIBBPF.bpf_prog_get_fd_by_id(*attached(host, device))
+                                       for device in ("pref64", "eth0"))
         self.maps = {}
         ids = (ctypes.c_uint32 * 16)()
         info = ctypes.create_string_buffer(struct.pack("52xIQ", len(ids), ctypes.addressof(ids)))

@@ -11,6 +11,7 @@ import threading
 import time
 
 from network import WEB
+from packets import attached
 
 ETH_P_ALL = 3
 TUNSETIFF, TUNSETLINK, IFF_TUN = 0x400454ca, 0x400454cd, 1
@@ -110,7 +111,7 @@ def network_state(host):
                       ip addrlabel
                       tc filter show dev eth0 ingress; tc filter show dev eth0 egress
                       cat /proc/sys/net/ipv4/ip_local_reserved_ports""").stdout
-    return re.sub(r"refcnt \d+|ref \d+", "", text)
+    return re.sub(r"refcnt \d+|ref \d+", "", text) + "a program\n" * len(attached(host, "eth0"))
 
 
 def add_container(client, container):

@@ -6,11 +6,20 @@ import subprocess
 import pytest
 from host import BUILD, PYTHON, SOURCE, wait_for
 from network import PAGE, PREFIX, WEB, V
+from packets import attached, detach
 from traffic import attempt, connect, echoes, network_state
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
 OTHERS_FILTER = "tc filter add dev eth0 {} u32 match u32 0 0 classid 1:1"
+
+
+@pytest.fixture(params=["tcx", "filters"])
+def either_hook(request, client):
+    """The CLAT uses tcx only on a kernel that says it is new enough."""
+    if request.param == "filters":
+        client.write("/usr/local/bin/pref64",
+                     '#!/bin/sh\nexec setarch --uname-2.6 /usr/bin/pref64 "$@"\n', 0o755)
 
 
 def chain(family, hook, rule="", policy="accept"):
@@ -67,7 +76,7 @@ def test_in_a_chroot_it_is_set_up_only_if_named_and_then_not_at_once(client):
     "pref64 disable", "pref64 enable --sockets=shim", "pref64 enable --sockets=none",
     "sed -i 's/pref64 [^ ]* //' /etc/nsswitch.conf; pref64 refresh",
     "echo 'sockets = no' >>/etc/pref64.conf; pref64 refresh"])
-def test_it_leaves_no_trace(far_end, client, end):
+def test_it_leaves_no_trace(either_hook, far_end, client, end):
     client.sh("""cd /proc/sys/net/ipv4; echo 1024 65535 >ip_local_port_range
                  echo 22,5000-5009,50000 >ip_local_reserved_ports""")
     before = network_state(client)
@@ -83,7 +92,7 @@ def test_it_leaves_no_trace(far_end, client, end):
     "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("ingress prio 64"),
     "tc qdisc replace dev eth0 clsact; " + OTHERS_FILTER.format("egress"),
 ])
-def test_the_filters_of_others_stay(far_end, client, others, first):
+def test_the_filters_of_others_stay(either_hook, far_end, client, others, first):
     client.sh(others)
     wanted = network_state(client)
     if not first:
@@ -97,11 +106,32 @@ def test_the_filters_of_others_stay(far_end, client, others, first):
     assert network_state(client) == wanted
 
 
-def test_it_shares_an_ingress_qdisc(far_end, client):
+def test_it_shares_an_ingress_qdisc(either_hook, far_end, client):
     client.sh("tc qdisc add dev eth0 ingress;" + OTHERS_FILTER.format("ingress"))
     before = network_state(client)
     client.switch_on(sockets="clat")
     assert attempt(client) == "works"
+    client.pref64("disable")
+    assert network_state(client) == before
+
+
+@pytest.mark.parametrize("script", ["tc qdisc del dev eth0 ingress || :",
+                                    "tc qdisc add dev eth0 handle ffff: ingress;"
+                                    "tc filter add dev eth0 ingress prio 1 u32 match u32 0 0 classid 1:1"])
+def test_with_tcx_a_shapers_script_neither_fails_nor_stops_it(own_clat, client, script):
+    client.sh(script)
+    assert attempt(client) == "works"
+
+
+def test_tcx_takes_over_from_filters(far_end, client):
+    before = network_state(client)
+    client.configure(f"prefix = {PREFIX}")
+    client.sh("setarch --uname-2.6 sh -ec 'pref64 enable --sockets=clat; pref64 refresh'")
+    change_build(client)
+    with connect(client) as s:
+        client.pref64("refresh")
+        assert echoes(s) and "bpf" not in client.sh(
+            "tc filter show dev eth0 ingress; tc filter show dev pref64 egress").stdout
     client.pref64("disable")
     assert network_state(client) == before
 
@@ -139,16 +169,21 @@ def test_a_second_run_changes_nothing(own_clat, client):
     assert network_state(client) == before
 
 
-def test_a_new_build_takes_over_the_flows(own_clat, client):
-    def programs():
-        return client.sh("tc filter show dev eth0 ingress; tc filter show dev pref64 egress").stdout
+def change_build(client):
     program = client.path("/usr/bin/pref64").read_bytes()
     client.write("/usr/bin/pref64", program.replace(b"clat/flows.h", b"clat/Flows.h"), 0o755)
+
+
+def test_a_new_build_takes_over_the_flows(either_hook, own_clat, client):
+    def programs():
+        (uplink,), (device,) = attached(client, "eth0"), attached(client, "pref64")
+        return {uplink, device}
+    change_build(client)
     before = programs()
     with connect(client) as s:
         assert echoes(s)
         client.pref64("refresh")
-        assert programs() != before and echoes(s)
+        assert not programs() & before and echoes(s)
 
 
 def test_the_object_has_no_section_that_linux_5_10_refuses(client):
@@ -187,14 +222,14 @@ def test_status_counts_packets_and_drops(own_clat, client):
 
 @pytest.mark.parametrize("fault, words, fix", [
     ("ip link set pref64 down", "taken down", "pref64 refresh"),
-    ("tc filter del dev eth0 ingress", "does not reach", "pref64 refresh"),
-    ("tc qdisc del dev pref64 clsact", "do not answer", "pref64 refresh"),
+    ("eth0", "does not reach", "pref64 refresh"),
+    ("pref64", "do not answer", "pref64 refresh"),
     (chain("ip", "input", "iifname pref64 drop"), "firewall", "nft flush ruleset"),
 ])
 def test_doctor_names_a_broken_clat_and_its_fix(net, own_clat, client, fault, words, fix):
     report = client.pref64("doctor", f"{WEB}:7").stdout
     assert "ours is up" in report and "ip and inet firewall rules see its traffic" in report
-    client.sh(fault)
+    client.sh(fault) if " " in fault else detach(client, fault)
     assert words in client.pref64("doctor", f"{WEB}:7", status=1).stdout
     client.sh(fix)
     client.pref64("doctor", f"{WEB}:7")

@@ -8,6 +8,7 @@ from socket import SOCK_DGRAM
 import pytest
 from host import wait_for
 from network import PREFIX, ROUTER, WEB, WEB6, S, V
+from packets import attached
 from traffic import attempt, capture, connect, echoes
 
 FIXED = f"prefix = {PREFIX}"
@@ -223,7 +224,7 @@ def test_the_old_uplink_is_left_before_the_new_one_has_its_filter(net, own_clat,
     net.attach("eth1", 2)
     client.ip(f"route add {PREFIX} via fe80::1 dev eth1")  # The old link has this next hop too.
     assert any(map(is_killed_before_loading, range(1, 9)))
-    assert client.run("tc", "filter", "show", "dev", "eth1", "ingress").stdout == ""
+    assert attached(client, "eth1") == []
     assert seen_by(net.router, "lan1", WEB6)(send) == 0
     client.pref64("refresh")
     assert seen_by(net.router, "lan2", WEB6)(send) > 0
