@@ -55,15 +55,21 @@ INLINE const struct clat_hop *hop_of(const struct clat_path *path,
 }
 
 /* Unless it is given the router, the kernel looks the route up, and drops what IPv6 prohibits. */
-INLINE enum clat_counter send_if(bool rewritten, const struct clat_hop *hop)
+INLINE enum clat_counter send_if(struct __sk_buff *skb, bool rewritten, const struct clat_hop *hop)
 {
     if (!rewritten)
         return CLAT_NO_MEMORY;
-    if (hop->family)
-        bpf_redirect_neigh(hop->uplink, (void *)&hop->family,
-                           sizeof hop->family + sizeof hop->router, 0);
-    else
+    if (!hop->family) {
         bpf_redirect_neigh(hop->uplink, NULL, 0, 0);
+        return CLAT_SENT;
+    }
+    struct clat_hop next = *hop;
+    /* A route without a router has the destination on the link itself. */
+    if (next.router.s6_addr32[0] == 0 &&
+        !LOAD(skb, ETH_HLEN + offsetof(struct ipv6hdr, daddr), &next.router))
+        return CLAT_NO_MEMORY;
+    bpf_redirect_neigh(next.uplink, (void *)&next.family, sizeof next.family + sizeof next.router,
+                       0);
     return CLAT_SENT;
 }
 
@@ -171,6 +177,7 @@ INLINE enum clat_counter translate_by_mapping(struct __sk_buff *skb, struct pack
                                        pseudo_sum4(ip->protocol, ip->saddr, ip->daddr),
                                        pseudo_sum6(ip->protocol, &new_ip.base, size)};
     return send_if(
+        skb,
         replace_header4(skb, ip, &new_ip, 0) &&
             change_in_packet(skb, ETH_HLEN + header_size6(&new_ip), &packet->header, &change),
         hop_of(mapping->path, packet->to));
@@ -230,7 +237,7 @@ OUTLINE enum clat_counter translate_later_fragment4(struct __sk_buff *skb)
     new_ip.base.saddr = path->source;
     embed(&new_ip.base.daddr, path, ip->daddr);
     make_header6(&new_ip, ip, payload_size4(ip));
-    return send_if(replace_header4(skb, ip, &new_ip, 0), hop_of(path, to));
+    return send_if(skb, replace_header4(skb, ip, &new_ip, 0), hop_of(path, to));
 }
 
 /*
@@ -286,7 +293,8 @@ OUTLINE enum clat_counter translate_error4(struct __sk_buff *skb)
                             (__u64)SUM(&new_icmp) + SUM(&new_quoted) + SUM(&header) +
                                 pseudo_sum6(IPPROTO_ICMP, &new_ip.base, size));
     const __u32 quote_at = ETH_HLEN + sizeof new_ip.base + sizeof new_icmp;
-    return send_if(replace_header4(skb, ip, &new_ip, growth) &&
+    return send_if(skb,
+                   replace_header4(skb, ip, &new_ip, growth) &&
                        STORE(skb, quote_at - sizeof new_icmp, &new_icmp, sizeof new_icmp) &&
                        store_header6(skb, quote_at, &new_quoted) &&
                        store_transport(skb, quote_at + header_size6(&new_quoted), &header, loaded),

@@ -103,7 +103,8 @@ INLINE enum clat_counter take_shortcut(struct __sk_buff *skb, const struct short
     headers->ip.saddr = shortcut->addresses[0];
     headers->ip.daddr = shortcut->addresses[1];
     headers->source_port = shortcut->port;
-    return send_if(change_checksum(skb, ETH_HLEN + sizeof headers->ip, protocol,
+    return send_if(skb,
+                   change_checksum(skb, ETH_HLEN + sizeof headers->ip, protocol,
                                    shortcut->pseudo_change, old_port, shortcut->port),
                    &shortcut->hop);
 }

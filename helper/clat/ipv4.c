@@ -174,20 +174,17 @@ static bool is_same_rule(const struct rule_entry *a, const struct rule_entry *b)
            a->own_packets_only == b->own_packets_only && a->skips_default == b->skips_default;
 }
 
-int ipv4_set_rules(const struct facts *facts, const struct plan *plan)
+int ipv4_set_rules(const struct facts *facts, const struct rules4 *wanted)
 {
     const struct rules4 *present = &facts->own_rules;
-    struct rules4 wanted = {0};
-    if (plan)
-        plan_rules(&wanted, plan, facts);
-    bool same = wanted.count == present->count;
-    for (size_t i = 0; same && i < wanted.count; i++)
-        same = is_same_rule(&wanted.at[i], &present->at[i]);
+    bool same = wanted->count == present->count;
+    for (size_t i = 0; same && i < wanted->count; i++)
+        same = is_same_rule(&wanted->at[i], &present->at[i]);
     if (same)
         return 0;
     /* They have one priority and their order matters, so all are added anew, after the old ones. */
     int error = 0;
-    FOR_EACH (rule, wanted)
+    FOR_EACH (rule, *wanted)
         error = error ? error : rule_change(rule, true);
     FOR_EACH (rule, *present)
         error = error ? error : rule_change(rule, false);

@@ -12,6 +12,6 @@ int ipv4_gather_other_routes(struct facts *facts);
 
 /* Makes it the device's only one, with the route to the gateway. INADDR_ANY leaves it none. */
 int ipv4_set_address(const struct facts *facts, uint32_t device, struct in_addr address);
-/* Without a plan, they remove all of ours. */
+/* Without a plan, it removes all of ours. */
 int ipv4_set_routes(const struct facts *facts, uint32_t device, const struct plan *plan);
-int ipv4_set_rules(const struct facts *facts, const struct plan *plan);
+int ipv4_set_rules(const struct facts *facts, const struct rules4 *wanted);

@@ -12,6 +12,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/param.h>
 
 struct gatherer {
     struct facts *facts;
@@ -19,6 +20,7 @@ struct gatherer {
     LIST(struct prefix, MAX_PREFIXES + MAX_RANGES) prefixes; /* Each once. */
     struct inner_routes rule_destinations;
     int selective_rules;
+    bool has_own_rules;                        /* Beside the two that the kernel begins with. */
     LIST(struct address_entry, 256) addresses; /* One that is global and preferred for each link. */
     bool has_overflowed;
 };
@@ -39,7 +41,8 @@ static void add_if_inner(struct gatherer *gatherer, struct inner_routes *routes,
     struct range4 range;
     bool is_inner = false;
     FOR_EACH (prefix, gatherer->prefixes)
-        is_inner |= range_within(prefix, &route.to, &range) && (range.length > 0 || route.blocks);
+        is_inner |= (range_within(prefix, &route.to, &range) && range.length > 0) ||
+                    (route.blocks && route.to.length > 0 && prefixes_overlap(prefix, &route.to));
     struct inner_route *slot = is_inner ? APPEND(*routes) : NULL;
     if (slot)
         *slot = route;
@@ -64,7 +67,8 @@ static int list_inner_routes(struct gatherer *gatherer)
     const uint64_t stamp =
         of_tables +
         tables_checksum(gatherer->prefixes.at, gatherer->prefixes.count * sizeof(struct prefix));
-    if (of_tables != 0 && known->stamp == stamp)
+    /* The stamp misses one that is replaced by a block, which a rule may hide from our lookups. */
+    if (of_tables != 0 && known->stamp == stamp && !(known->count > 0 && gatherer->has_own_rules))
         return 0;
     known->count = 0;
     const int error = routes_each((struct route_filter){.family = AF_INET6}, take_route, gatherer);
@@ -103,12 +107,14 @@ static void take_rule(const struct rule_entry *rule, void *context)
         add_mark(gatherer->facts, (struct clat_mark){value ? value : mask, mask});
     add_if_inner(gatherer, &gatherer->rule_destinations, (struct inner_route){.to = rule->to});
     count_selective(rule, &gatherer->selective_rules);
+    gatherer->has_own_rules |= rule->table != RT_TABLE_LOCAL && rule->table != RT_TABLE_MAIN;
 }
 
 static void take_policy(const struct ipsec_entry *policy, void *context)
 {
     struct gatherer *gatherer = context;
     bool matters = false;
+    gatherer->facts->has_ipv4_policy |= policy->family == AF_INET;
     FOR_EACH (prefix, gatherer->prefixes)
         matters |= policy->family == AF_INET6 && prefixes_overlap(&policy->to, prefix);
     struct ipsec_entry *slot = matters ? APPEND(gatherer->facts->policies) : NULL;
@@ -131,6 +137,34 @@ static bool is_global(const struct in6_addr *address)
            !IN6_IS_ADDR_UNSPECIFIED(address);
 }
 
+struct search {
+    const struct in6_addr *to;
+    struct route_entry *best;
+};
+
+static bool take_candidate(const struct route_entry *route, void *context)
+{
+    const struct search *search = context;
+    if (route->type == RTN_UNICAST && route->link != 0 && prefix_contains(&route->to, search->to) &&
+        (search->best->type != RTN_UNICAST || route_is_better(route, search->best)))
+        *search->best = *route;
+    return true;
+}
+
+/*
+ * The kernel keeps a lookup to its link only if that names no source. So a route that is for some
+ * sources only has to be picked from a list.
+ */
+static int find_bound_route(struct route_query query, struct route_entry *route)
+{
+    const int error = route_find(query, route);
+    if (error || route->type != RTN_UNICAST || route->link == query.link)
+        return error;
+    *route = (struct route_entry){.type = RTN_UNSPEC};
+    return routes_each((struct route_filter){AF_INET6, .link = query.link}, take_candidate,
+                       &(struct search){&query.to, route});
+}
+
 /* Answers the question that route6 has, for one of its addresses. */
 static int look_up(const struct facts *facts, struct route6 *route6, const struct in6_addr *to)
 {
@@ -139,33 +173,39 @@ static int look_up(const struct facts *facts, struct route6 *route6, const struc
     struct in6_addr usual;
     int error = route_find_source(query, &usual);
     const struct in6_addr source = own ? *own : usual;
-    /* With a source, the kernel takes the link for a mere preference. */
-    if (route6->bound_to == 0)
+    if (error)
+        return error;
+    if (route6->bound_to != 0) {
+        error = find_bound_route(query, &route6->route);
+    } else {
         query.from = source;
-    if (!error)
         error = route_find(query, &route6->route);
-    if (route_exists(&route6->route) &&
-        (!is_global(&source) || (route6->bound_to != 0 && route6->route.link != route6->bound_to)))
+    }
+    if (route_exists(&route6->route) && !is_global(&source))
         route6->route = (struct route_entry){.type = RTN_UNSPEC};
     route6->route.source = source;
     route6->is_shared = IN6_ARE_ADDR_EQUAL(&source, &usual);
+    route6->is_covered = facts_policy(facts, route6) != NULL;
     return error;
 }
 
-static int add_route6(struct facts *facts, struct route6 route6, struct in_addr sample)
+static int keep_route6(struct facts *facts, const struct route6 *route6)
 {
-    const struct in6_addr to = prefix_embed(&route6.prefix, sample);
-    int error = look_up(facts, &route6, &to);
-    if (error || (route6.bound_to != 0 && route6.route.type != RTN_UNICAST))
-        return error;
     struct route6 *slot = APPEND(facts->routes6);
     if (!slot)
         return ENOSPC;
-    *slot = route6;
-    error = add_link(facts, route6.route.link);
-    for (uint32_t i = 0; !error && i < route6.route.next_hop_count; i++)
-        error = add_link(facts, route6.route.next_hops[i]);
+    *slot = *route6;
+    int error = add_link(facts, route6->route.link);
+    for (uint32_t i = 0; !error && i < route6->route.next_hop_count; i++)
+        error = add_link(facts, route6->route.next_hops[i]);
     return error;
+}
+
+static int add_usual_route(struct facts *facts, struct route6 route6)
+{
+    const struct in6_addr to = prefix_embed(&route6.prefix, route6.sample);
+    const int error = look_up(facts, &route6, &to);
+    return error ? error : keep_route6(facts, &route6);
 }
 
 static void add_parts(struct ranges *parts, const struct prefix *prefix,
@@ -177,12 +217,13 @@ static void add_parts(struct ranges *parts, const struct prefix *prefix,
             ranges_add(parts, range);
 }
 
-static bool is_blocked(const struct inner_routes *routes, const struct in6_addr *address)
+static uint32_t blocking_length(const struct inner_routes *routes, const struct in6_addr *address)
 {
-    bool blocked = false;
+    uint32_t length = 0;
     FOR_EACH (route, *routes)
-        blocked |= route->blocks && prefix_contains(&route->to, address);
-    return blocked;
+        if (route->blocks && prefix_contains(&route->to, address))
+            length = MAX(length, route->to.length);
+    return length;
 }
 
 static int add_usual_routes(struct gatherer *gatherer, const struct prefix *prefix)
@@ -197,12 +238,12 @@ static int add_usual_routes(struct gatherer *gatherer, const struct prefix *pref
     int error = parts.has_overflowed ? ENOSPC : 0;
     FOR_EACH (part, parts) {
         const struct in6_addr sample = prefix_embed(prefix, part->sample);
-        struct route6 question = {*prefix, part->range,
-                                  .main_table_blocks = is_blocked(inner, &sample)};
-        error = error ? error : add_route6(facts, question, part->sample);
+        struct route6 question = {*prefix, part->range, part->sample,
+                                  .blocking_length = blocking_length(inner, &sample)};
+        error = error ? error : add_usual_route(facts, question);
         FOR_EACH (mark, facts->marks) {
             question.mark = mark->value;
-            error = error ? error : add_route6(facts, question, part->sample);
+            error = error ? error : add_usual_route(facts, question);
         }
     }
     return error;
@@ -235,21 +276,36 @@ static bool is_needless(const struct facts *facts, const struct prefix *prefix, 
     return !any_leads_elsewhere;
 }
 
-static int add_bound_route(struct gatherer *gatherer, const struct prefix *prefix, uint32_t link)
+static int add_bound_route(struct gatherer *gatherer, const struct route6 *usual, uint32_t link)
 {
     struct facts *facts = gatherer->facts;
-    const size_t before = facts->routes6.count;
-    if (is_needless(facts, prefix, link))
-        return 0;
-    const int error =
-        add_route6(facts, (struct route6){*prefix, .bound_to = link}, route_anywhere(0));
-    struct route6 *added = &facts->routes6.at[before];
+    const struct in6_addr to = prefix_embed(&usual->prefix, usual->sample);
+    struct route6 bound = {usual->prefix, usual->part, usual->sample, .bound_to = link};
+    uint32_t owner = 0;
+    int error = look_up(facts, &bound, &to);
+    if (error || bound.route.type != RTN_UNICAST)
+        return error;
     /* An IPsec VPN puts the address that its server gave on the link, deprecated, and routes from
      * it. */
-    if (facts->routes6.count > before && facts_policy(facts, added) && !facts->settings.clat_source)
-        FOR_EACH (address, gatherer->addresses)
-            if (address->link == link)
-                added->route.source = address->local;
+    FOR_EACH (address, gatherer->addresses)
+        if (bound.is_covered && !facts->settings.clat_source && address->link == link)
+            bound.route.source = address->local;
+    /* For a link that has no preferred address, the kernel borrows even a tunnel's. */
+    if ((error = route_find_owner(&bound.route.source, &owner)) || (error = add_link(facts, owner)))
+        return error;
+    return owner != link && facts_link(facts, owner)->is_tunnel ? 0 : keep_route6(facts, &bound);
+}
+
+static int add_routes_by_link(struct gatherer *gatherer, const struct prefix *prefix, uint32_t link)
+{
+    const struct facts *facts = gatherer->facts;
+    int error = 0;
+    if (is_needless(facts, prefix, link))
+        return 0;
+    FOR_EACH (usual, facts->routes6)
+        if (!error && usual->bound_to == 0 && usual->mark == 0 &&
+            prefix_equal(&usual->prefix, prefix))
+            error = add_bound_route(gatherer, usual, link);
     return error;
 }
 
@@ -273,15 +329,15 @@ static int add_bound_routes(struct gatherer *gatherer)
     int error = facts_have_tunnel(facts) ? addresses_each(AF_INET6, take_address, gatherer) : 0;
     for (size_t i = 0; !error && i < settings->prefix_count; i++)
         if (settings->prefixes[i].link != 0)
-            error = add_bound_route(gatherer, &settings->prefixes[i].prefix,
-                                    settings->prefixes[i].link);
+            error = add_routes_by_link(gatherer, &settings->prefixes[i].prefix,
+                                       settings->prefixes[i].link);
     FOR_EACH (prefix, gatherer->prefixes) {
         if (is_from_a_link(settings, prefix))
             continue;
         FOR_EACH (link, gatherer->record->links)
-            error = error ? error : add_bound_route(gatherer, prefix, link->ifindex);
+            error = error ? error : add_routes_by_link(gatherer, prefix, link->ifindex);
         FOR_EACH (address, gatherer->addresses)
-            error = error ? error : add_bound_route(gatherer, prefix, address->link);
+            error = error ? error : add_routes_by_link(gatherer, prefix, address->link);
     }
     return error;
 }
@@ -307,7 +363,8 @@ int ipv6_gather(struct facts *facts, struct clat_record *record)
     gatherer.record = record;
     gatherer.prefixes.count = gatherer.rule_destinations.count = gatherer.addresses.count = 0;
     gatherer.selective_rules = 0;
-    gatherer.has_overflowed = facts->has_too_many_marks = false;
+    gatherer.has_overflowed = gatherer.has_own_rules = false;
+    facts->has_too_many_marks = facts->has_ipv4_policy = false;
     facts->marks.count = facts->routes6.count = facts->links.count = facts->policies.count = 0;
     facts->has_linux_5_14 = kernel_is_at_least("5.14");
     for (size_t i = 0; i < settings->prefix_count; i++)

@@ -18,7 +18,7 @@ struct reservation {
     bool is_one_block; /* Release 0.3.0 made it, and it may adjoin ports of the host's. */
 };
 
-/* An IPv6 route for a part of a prefix, or one that blocks all of it. */
+/* An IPv6 route for a part of a prefix, or one that blocks all of it and is no default route. */
 struct inner_route {
     struct prefix to;
     bool blocks; /* In the main table. */

@@ -65,13 +65,15 @@ static bool gather_ipv6(struct clat_record *record)
 static bool gather(struct clat_record *record, const struct cache *cache)
 {
     struct obstacle *obstacle = &record->obstacle;
-    const bool was_up = obstacle->state == CLAT_UP;
     facts.settings = cache ? settings_of(cache) : (struct cache){0};
     facts.is_on_hosts_line = hosts_line_names("pref64");
     facts.uplink_is_intact = false;
+    facts.has_long_failed =
+        obstacle->state == CLAT_FAILED && record->time + CLAT_REPEAT_MS / 2 < clock_now();
+    const bool lost_prefix = obstacle->state == CLAT_UP && cache && !cache_active(&facts.settings);
     return succeeded(obstacle, "read IPv4's routes", ipv4_gather(&facts)) &&
            succeeded(obstacle, "look the uplink up",
-                     was_up && cache ? ipv6_gather_uplink(&facts, record) : 0) &&
+                     lost_prefix ? ipv6_gather_uplink(&facts, record) : 0) &&
            (!plan_needs_ipv6(&facts) || gather_ipv6(record));
 }
 
@@ -113,17 +115,22 @@ static int note_uplinks(struct clat_record *record)
 }
 
 /*
- * The rules come first, since the old ones may lead round a tunnel that the maps are about to keep
- * clear of. The routes come last, when all that they lead to is in place.
+ * Rules that are to go do so first, since they may lead round a tunnel that the maps are about to
+ * keep clear of. New rules and routes come last, when all that they lead to is in place.
  */
 static bool put_to_use(const struct link_entry *device, struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
-    return succeeded(obstacle, "add a routing rule", ipv4_set_rules(&facts, &plan)) &&
+    struct rules4 rules;
+    plan_rules(&rules, &plan, &facts);
+    return succeeded(obstacle, "delete a routing rule",
+                     rules.count == 0 ? ipv4_set_rules(&facts, &rules) : 0) &&
            programs_set_up(&plan, &pool, device, record) &&
            succeeded(obstacle, "add an address",
                      ipv4_set_address(&facts, device->ifindex, plan.address)) &&
-           succeeded(obstacle, "add a route", ipv4_set_routes(&facts, device->ifindex, &plan));
+           succeeded(obstacle, "add a route", ipv4_set_routes(&facts, device->ifindex, &plan)) &&
+           succeeded(obstacle, "add a routing rule",
+                     rules.count > 0 ? ipv4_set_rules(&facts, &rules) : 0);
 }
 
 static bool bring_up(struct clat_record *record)
@@ -161,7 +168,7 @@ static int withdraw_routes(bool aborts)
         abort_connections();
     int error = ipv4_set_routes(&facts, facts.ipv4.device.ifindex, NULL);
     if (!error)
-        error = ipv4_set_rules(&facts, NULL);
+        error = ipv4_set_rules(&facts, &(struct rules4){0});
     if (aborts)
         abort_connections();
     return error;
@@ -214,7 +221,7 @@ static void back_out(struct clat_record *record, bool existed)
 static void follow(struct clat_record *record, const struct cache *cache)
 {
     struct obstacle *obstacle = &record->obstacle;
-    plan.is_draining = false;
+    plan.awaits_time = false;
     if (!gather(record, cache)) {
         back_out(record, true);
         return;
@@ -267,7 +274,7 @@ static bool follow_cache(struct clat_record *record)
 static bool remove_all(struct clat_record *record)
 {
     facts.settings = (struct cache){0};
-    plan.is_draining = false;
+    plan.awaits_time = false;
     int error = ipv4_gather(&facts);
     if (!error)
         error = take_down(record);
@@ -298,9 +305,9 @@ bool clat_sync(void)
     return run_step(true);
 }
 
-bool clat_is_draining(void)
+bool clat_awaits_time(void)
 {
-    return plan.is_draining;
+    return plan.awaits_time;
 }
 
 bool clat_remove(void)

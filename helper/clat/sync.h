@@ -12,8 +12,9 @@ bool clat_sync(void);
 /* Takes all of it away, whatever the mode. */
 bool clat_remove(void);
 
-/* Whether the last step left it up only for its connections, whose end nothing announces. */
-bool clat_is_draining(void);
+/* Whether the last step waits for something that no event announces, and is to be repeated. */
+#define CLAT_REPEAT_MS 3000
+bool clat_awaits_time(void);
 
 /* Sets up a whole CLAT in a network namespace of its own, to see whether the kernel allows it. */
 bool clat_try(struct obstacle *obstacle);

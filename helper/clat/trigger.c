@@ -16,7 +16,6 @@
 
 #define FIFO_PATH ROOT "/run/pref64-clat.fifo"
 #define LINGER_MS 5000
-#define DRAINING_MS 3000
 
 /*
  * Packets may take the old route until the step has run, and a VPN starts with a dozen changes, of
@@ -35,7 +34,7 @@ static int run_step(void)
     clat_sync();
     fflush(stdout);
     budget_charge(&budget, limits, process_cpu_microseconds() - cpu_before, clock_now());
-    return clat_is_draining() ? DRAINING_MS : NO_REPEAT;
+    return clat_awaits_time() ? CLAT_REPEAT_MS : NO_REPEAT;
 }
 
 void trigger_start(void)

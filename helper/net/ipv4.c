@@ -87,23 +87,43 @@ static int read_defaults(struct host_ipv4 *ipv4)
     return error;
 }
 
-/* Rules, and routes for the halves of the space, may overrule those default routes. */
+static int judge_address(const struct host_ipv4 *ipv4, struct in_addr address, struct yield *yield)
+{
+    struct route_entry route;
+    const int error = route_find_next_hop((struct route_query){.to = address_map(address)}, &route);
+    return error ? error : judge(ipv4, &route, yield);
+}
+
+/* A tunnel that leaves any eighth of the unicast space to us is a split one. */
+static int confirm_tunnel(struct host_ipv4 *ipv4)
+{
+    static const uint8_t first_bytes[] = {23, 52, 79, 111, 142, 177, 201, 218};
+    int error = 0;
+    for (size_t i = 0; !error && ipv4->tunnel != 0 && i < COUNT(first_bytes); i++) {
+        struct yield yield = {0};
+        error = judge_address(
+            ipv4, (struct in_addr){htonl((uint32_t)first_bytes[i] << 24 | 0xfffffe)}, &yield);
+        if (yield.tunnel == 0)
+            ipv4->tunnel = 0;
+    }
+    return error;
+}
+
+/*
+ * Rules, and routes for the halves of the space, may overrule those default routes. One that blocks
+ * is left to the kernel, since it may be a kill switch that lets a VPN's own packets by.
+ */
 static int follow_ordinary_traffic(struct host_ipv4 *ipv4)
 {
     struct yield yields[ROUTE_ANYWHERE_COUNT] = {0};
     int error = 0;
-    for (size_t i = 0; !error && i < COUNT(yields); i++) {
-        struct route_entry route;
-        error =
-            route_find_next_hop((struct route_query){.to = address_map(route_anywhere(i))}, &route);
-        if (!error)
-            error = judge(ipv4, &route, &yields[i]);
-    }
-    if (yields[0].tunnel != 0 && yields[1].tunnel != 0)
-        ipv4->tunnel = yields[0].tunnel;
-    if (yields[0].kind == yields[1].kind && yields[0].kind != IPV4_NONE)
+    for (size_t i = 0; !error && i < COUNT(yields); i++)
+        error = judge_address(ipv4, route_anywhere(i), &yields[i]);
+    if (yields[0].kind == yields[1].kind && yields[0].kind != IPV4_NONE &&
+        yields[0].kind != IPV4_BLOCKED)
         ipv4->kind = yields[0].kind;
-    return error;
+    ipv4->tunnel = yields[0].tunnel;
+    return error ? error : confirm_tunnel(ipv4);
 }
 
 int ipv4_survey(struct host_ipv4 *ipv4)

@@ -157,8 +157,10 @@ static bool route_matters(const struct world *world, const struct route_entry *r
     if (route->family == AF_INET6)
         return prefix_contains(&route->to, &anywhere6) || touches_a_prefix(world, &route->to);
     const struct range4 to = range4_of_prefix(&route->to);
-    return range4_contains(&to, route_anywhere(0)) || range4_contains(&to, route_anywhere(1)) ||
-           (device != 0 && route->link == device) || (world->config.flags & CACHE_ALWAYS);
+    const struct link *link = network_link(&world->network, route->link);
+    return (link && link->is_tunnel) || range4_contains(&to, route_anywhere(0)) ||
+           range4_contains(&to, route_anywhere(1)) || (device != 0 && route->link == device) ||
+           (world->config.flags & CACHE_ALWAYS);
 }
 
 /* What has changed does not matter, nor that some messages were lost: all is read anew. */

@@ -90,6 +90,12 @@ static inline bool route_blocks(const struct route_entry *route)
     return route->type == RTN_BLACKHOLE || route->type == RTN_PROHIBIT;
 }
 
+/* Of two that both lead to an address. */
+static inline bool route_is_better(const struct route_entry *a, const struct route_entry *b)
+{
+    return a->to.length != b->to.length ? a->to.length > b->to.length : a->metric < b->metric;
+}
+
 static inline bool route_uses_link(const struct route_entry *route, uint32_t link)
 {
     for (uint32_t i = 0; i < route->next_hop_count; i++)

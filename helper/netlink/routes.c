@@ -154,18 +154,22 @@ int route_find_source(struct route_query query, struct in6_addr *source)
 {
     struct sockaddr_in6 address = {AF_INET6, htons(DISCARD_PORT), 0, query.to, 0};
     const int fd = sys_socket(AF_INET6, SOCK_DGRAM, 0);
-    const bool found = fd >= 0 &&
-                       (!query.link || sys_setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &query.link,
-                                                      sizeof query.link) == 0) &&
-                       (!query.mark || sys_setsockopt(fd, SOL_SOCKET, SO_MARK, &query.mark,
-                                                      sizeof query.mark) == 0) &&
-                       sys_connect(fd, &address, sizeof address) == 0 &&
-                       sys_getsockname(fd, &address, sizeof address) == 0;
-    const int error = found || is_answer(errno, &(uint32_t){0}) ? 0 : errno;
+    int error = 0;
+    *source = in6addr_any;
+    if (fd < 0 ||
+        (query.link &&
+         sys_setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &query.link, sizeof query.link) != 0) ||
+        (query.mark &&
+         sys_setsockopt(fd, SOL_SOCKET, SO_MARK, &query.mark, sizeof query.mark) != 0))
+        error = errno;
+    else if (sys_connect(fd, &address, sizeof address) != 0 ||
+             sys_getsockname(fd, &address, sizeof address) != 0)
+        error = errno == EPERM ? EACCES : errno; /* An IPsec policy blocks it. */
+    else
+        *source = address.sin6_addr;
     if (fd >= 0)
         close(fd);
-    *source = found ? address.sin6_addr : in6addr_any;
-    return error;
+    return is_answer(error, &(uint32_t){0}) ? 0 : error;
 }
 
 /* It may fill in the query's source, since an IPv6 route may be for some sources only. */

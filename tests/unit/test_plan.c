@@ -41,7 +41,8 @@ struct host {
     enum ipv4_kind ipv4;
     uint32_t ipv4_tunnel;
     const char *settings;
-    bool has_connections, routes_to_server, main_table_blocks, has_ipsec, uplink_is_intact;
+    bool has_connections, routes_to_server, main_table_blocks, has_ipsec, uplink_is_intact,
+        has_long_failed;
 };
 
 static struct facts facts;
@@ -54,7 +55,7 @@ static void add_route6(const struct offered *offer, uint32_t bound_to, uint32_t 
                           : link == NO_ROUTE ? RTN_UNSPEC
                                              : RTN_UNICAST;
     facts.routes6.at[facts.routes6.count++] = (struct route6){
-        prefix(offer->prefix), .bound_to = bound_to, .main_table_blocks = is_blocked,
+        prefix(offer->prefix), .bound_to = bound_to, .blocking_length = is_blocked ? 128 : 0,
         .route = {.to.length = bound_to ? 0 : offer->length,
                   .gateway = ipv6("fe80::1"),
                   .source = ipv6(text_format("2001:db8:%u::2", link).s),
@@ -85,6 +86,7 @@ static void plan_for(const struct host *host)
                                     UINT32_MAX, .device.ifindex = DEVICE};
     facts.has_connections = host->has_connections;
     facts.uplink_is_intact = host->uplink_is_intact;
+    facts.has_long_failed = host->has_long_failed;
     facts.other_routes_use_device = host->routes_to_server;
     if (host->routes_to_server)
         facts.servers.at[facts.servers.count++] = ipv4(SERVER);
@@ -191,6 +193,7 @@ static void it_runs_on_its_link_beneath_a_tunnel_that_takes_ipv4(void **state)
         {{{{A, FOLLOWS, TUNNEL}}, .ipv4_tunnel = TUNNEL}, "kept to wifi"},
         {{{{A, FOLLOWS, TUNNEL}, {B, CABLE, TUNNEL}}, .ipv4_tunnel = TUNNEL}, "kept to cable"},
         {{{{A, FOLLOWS, OTHER_TUNNEL, 96}}, .ipv4_tunnel = TUNNEL}, "other tunnel"},
+        {{{{A, FOLLOWS, OTHER_TUNNEL}}, .ipv4_tunnel = TUNNEL}, "other tunnel"},
         {{{{B, TUNNEL, TUNNEL}}, .ipv4_tunnel = TUNNEL}, "no route"},
         {{{{B, TUNNEL, TUNNEL}, {A, WIFI, TUNNEL}}, .ipv4_tunnel = TUNNEL}, "kept to wifi"},
     };
@@ -231,13 +234,15 @@ static void connections_are_aborted_only_if_it_will_not_soon_be_back(void **stat
     static const struct {
         struct host host;
         enum clat_state state;
-        bool aborts, is_draining;
+        bool aborts, awaits_time;
     } rows[] = {
         {{.uplink_is_intact = true}, CLAT_WAITING, true},
         {{.uplink_is_intact = false}, CLAT_WAITING, false},
         {{{{A, WIFI, NO_ROUTE}}, .uplink_is_intact = true}, CLAT_WAITING, false},
         {{{{A, WIFI, TUNNEL}}, .uplink_is_intact = true}, CLAT_WAITING, false},
-        {{{{A, FOLLOWS, GRE}}, .uplink_is_intact = true}, CLAT_FAILED, true},
+        {{{{A, FOLLOWS, GRE}}}, CLAT_FAILED, false, true},
+        {{{{A, FOLLOWS, GRE}}, .has_long_failed = true}, CLAT_FAILED, true},
+        {{{{A, WIFI, NO_ROUTE}}, IPV4_BLOCKED, .routes_to_server = true}, CLAT_WAITING, false},
         {{{{A, WIFI, WIFI}}, IPV4_NATIVE, .has_connections = true}, CLAT_UP, false, true},
         {{{{A, WIFI, NO_ROUTE}}, IPV4_NATIVE, .has_connections = true}, CLAT_NOT_NEEDED, true},
         {{{{A, WIFI, WIFI}}, .settings = "sockets = no"}, CLAT_NOT_NEEDED, true},
@@ -246,7 +251,7 @@ static void connections_are_aborted_only_if_it_will_not_soon_be_back(void **stat
         plan_for(&rows[i].host);
         assert_int_equal(plan.obstacle.state, rows[i].state);
         assert_int_equal(plan.aborts_connections, rows[i].aborts);
-        assert_int_equal(plan.is_draining, rows[i].is_draining);
+        assert_int_equal(plan.awaits_time, rows[i].awaits_time);
     }
 }
 

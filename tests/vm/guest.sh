@@ -72,6 +72,8 @@ supervised_unit_works() {
 ps_of_others() { find /proc -maxdepth 2 -name comm ! -user root ! -user _pref64 -exec cat {} +; }
 
 clat_is_up() { prints 'up as 192.0.0.6' pref64 status && prints Hello busybox wget -qO- 192.0.2.1; }
+# bash looks even a literal up, and a mapped one is not synthesized.
+connect_by_ipv4() { command exec 3<>/dev/tcp/::ffff:192.0.2.1/7; }
 still_echoes() { echo again >&3 && read -rt 60 line <&3 && [ "$line" = again ]; }
 
 # The second file would take the CLAT's devices, and remove their address, if it were let.
@@ -139,7 +141,7 @@ fetches_with_leaks() {
 
 wireguard_roams() {
     router ip addr add 172.16.0.1/24 dev lan
-    command exec 3<>/dev/tcp/192.0.2.1/7
+    connect_by_ipv4
     add_ipv4
     check "when IPv4 comes, the CLAT stays for its connection" eventually \
         prints 'another IPv4 route wins' sh -c 'pref64 refresh; pref64 status'
@@ -186,7 +188,7 @@ clat_under_networkd() {
     check "and leaves the CLAT's device alone" prints 'pref64 .*unmanaged' networkctl
     check "the CLAT is up on Linux $(uname -r)" eventually clat_is_up
     check "each kind of packet passes it" all_kinds_pass
-    command exec 3<>/dev/tcp/192.0.2.1/7
+    connect_by_ipv4
     networkctl reconfigure eth0
     check "a connection outlasts networkctl reconfigure" still_echoes
     systemctl restart systemd-networkd

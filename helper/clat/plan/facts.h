@@ -17,11 +17,15 @@ struct route6 {
     struct prefix prefix;
     /* The addresses in it that the answer holds for, but for longer parts that have their own. */
     struct range4 part;
+    struct in_addr sample; /* The one that was asked about. */
     uint32_t mark;
     uint32_t bound_to;        /* The link that the lookup was kept to, or 0 for the usual route. */
     struct route_entry route; /* Its source is the one that the CLAT would send from. */
     bool is_shared;           /* An IPv6 socket would have that source too. */
-    bool main_table_blocks;   /* Even if a VPN's own table comes first and does not. */
+    bool is_covered;          /* An IPsec policy takes a socket's packets by this route. */
+    /* That of the main table's route that blocks it, or 0. A VPN's own table may come before that.
+     */
+    uint32_t blocking_length;
 };
 
 struct routes4 {
@@ -45,11 +49,12 @@ struct facts {
     bool has_connections, other_routes_use_device;
     /* It was up, and its link has kept its carrier, an address and a default route since. */
     bool uplink_is_intact;
+    bool has_long_failed; /* For longer than a VPN takes to set its rules and policies up. */
 
     /* The rest is gathered only if the CLAT is wanted. */
     bool lacks_source;        /* The host does not have the address of clat-source. */
     bool has_selective_rules; /* More for IPv6 than for IPv4 select by user, protocol or port. */
-    bool has_too_many_marks, has_linux_5_14;
+    bool has_ipv4_policy, has_too_many_marks, has_linux_5_14;
     LIST(struct clat_mark, 64) marks; /* All that IPv6's routing rules ask for. */
     LIST(struct route6, 2 * CLAT_MAX_RANGES) routes6;
     LIST(struct link_entry, 256) links;     /* Those that the routes and the prefixes name. */

@@ -102,7 +102,8 @@ void plan_rules(struct rules4 *rules, const struct plan *plan, const struct fact
         /* It takes the sockets that have no address yet, and so leaves a server's replies alone. */
         add_rule(rules, (struct range4){{INADDR_ANY}, 32}, OWN_TABLE)->own_packets_only = true;
         add_rule(rules, own, OWN_TABLE);
-        if (ipv4->kind == IPV4_NATIVE && !ipv4->default_is_tunnels)
+        /* The default route may lead forwarded packets into a tunnel, by its link or by IPsec. */
+        if (ipv4->kind == IPV4_NATIVE && !ipv4->default_is_tunnels && !facts->has_ipv4_policy)
             add_forwarding_rules(rules);
         return;
     }

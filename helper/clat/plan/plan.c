@@ -296,13 +296,14 @@ void plan_make(struct plan *plan, const struct facts *facts)
     plan->address = choose_address(&facts->ipv4.addresses);
     plan->obstacle = plan_translation(plan, facts);
     const bool yields = facts_call_for_yielding(facts);
-    plan->is_draining = yields && plan->obstacle.state == CLAT_UP;
-    if (yields && plan->obstacle.state > CLAT_NOT_NEEDED)
+    if (yields && plan->obstacle.state > CLAT_NOT_NEEDED && !facts->other_routes_use_device)
         plan->obstacle = why_yield(facts->ipv4.kind);
-    /* A link that flaps takes its routes and prefixes with it for a moment, and IPv6 outlasts that.
+    /* A link that flaps takes its addresses, routes and prefixes with it, and IPv6 outlasts that.
      */
-    const enum clat_state state = plan->obstacle.state;
-    plan->aborts_connections =
-        state == CLAT_NOT_NEEDED ||
-        (facts->uplink_is_intact && (state == CLAT_FAILED || !cache_active(&facts->settings)));
+    const bool is_withdrawn = facts->uplink_is_intact && !cache_active(&facts->settings);
+    const bool has_failed = plan->obstacle.state == CLAT_FAILED && !facts->lacks_source;
+    plan->aborts_connections = plan->obstacle.state == CLAT_NOT_NEEDED || is_withdrawn ||
+                               (has_failed && facts->has_long_failed);
+    plan->awaits_time =
+        (yields && plan->obstacle.state == CLAT_UP) || (has_failed && !plan->aborts_connections);
 }

@@ -39,24 +39,28 @@ static struct choice conclude(const struct attempt *attempt, enum range_status s
     return (struct choice){status, route6, &attempt->usual->prefix, attempt->offer.expires};
 }
 
+static bool is_same_part(const struct route6 *a, const struct route6 *b)
+{
+    return prefix_equal(&a->prefix, &b->prefix) && a->sample.s_addr == b->sample.s_addr;
+}
+
 /* The route by the link that gave the prefix, or else the best one that is not a tunnel's. */
-static struct choice keep_to_link(const struct attempt *attempt)
+static struct choice keep_to_link(const struct attempt *attempt, bool is_ipsec_server)
 {
     const struct facts *facts = attempt->facts;
     const uint32_t link = attempt->offer.link;
     const struct route6 *best = NULL;
-    if (attempt->usual->main_table_blocks)
-        return conclude(attempt, RANGE_BLOCKED, attempt->usual);
-    FOR_EACH (each, facts->routes6) {
-        if (each->bound_to == 0 || (link != 0 && each->bound_to != link) || !leaves_host(each) ||
-            !prefix_equal(&each->prefix, &attempt->offer.prefix) || is_by_tunnel(facts, each))
-            continue;
-        const struct route_entry *route = &each->route;
-        if (!best || route->to.length > best->route.to.length ||
-            (route->to.length == best->route.to.length && route->metric < best->route.metric))
+    FOR_EACH (each, facts->routes6)
+        if (each->bound_to != 0 && (link == 0 || each->bound_to == link) && leaves_host(each) &&
+            is_same_part(each, attempt->usual) && !is_by_tunnel(facts, each) &&
+            (!best || route_is_better(&each->route, &best->route)))
             best = each;
-    }
-    return conclude(attempt, best ? RANGE_TRANSLATED : RANGE_NO_ROUTE, best);
+    if (!best)
+        return conclude(attempt, RANGE_NO_ROUTE, NULL);
+    if (attempt->usual->blocking_length > best->route.to.length)
+        return conclude(attempt, RANGE_BLOCKED, best);
+    return conclude(attempt, best->is_covered && !is_ipsec_server ? RANGE_IPSEC : RANGE_TRANSLATED,
+                    best);
 }
 
 static bool is_server(const struct facts *facts, struct in_addr address)
@@ -93,21 +97,24 @@ static struct choice try_prefix(const struct attempt *attempt)
     const struct ipsec_entry *policy = facts_policy(facts, usual);
     if (policy) {
         const struct in6_addr mapped = address_map(attempt->address);
-        return IN6_ARE_ADDR_EQUAL(&policy->server, &mapped) ? keep_to_link(attempt)
+        return IN6_ARE_ADDR_EQUAL(&policy->server, &mapped) ? keep_to_link(attempt, true)
                                                             : conclude(attempt, RANGE_IPSEC, usual);
     }
     /* Somebody has routed these very addresses. */
     const bool is_deliberate =
         route->to.length > length || (own_link == 0 && route->to.length == length);
-    const bool may_follow = own_link == 0 || is_deliberate || route_uses_link(route, own_link);
+    const bool may_follow = own_link == 0 || is_deliberate || route->link == own_link;
     if (!is_by_tunnel(facts, usual))
-        return may_follow ? conclude(attempt, RANGE_TRANSLATED, usual) : keep_to_link(attempt);
+        return may_follow ? conclude(attempt, RANGE_TRANSLATED, usual)
+                          : keep_to_link(attempt, false);
     if (!carries_a_tunnel(facts, attempt->address))
         return conclude(attempt, may_follow ? RANGE_TRANSLATED : RANGE_IN_TUNNEL, usual);
     /* One tunnel may run through another, but not through itself. */
-    if (route->link != ipv4_tunnel(facts) && (is_deliberate || route->link == own_link))
+    const bool is_another = ipv4_tunnel(facts) != 0 ? route->link != ipv4_tunnel(facts)
+                                                    : is_deliberate || route->link == own_link;
+    if (may_follow && is_another)
         return conclude(attempt, RANGE_TRANSLATED, usual);
-    return keep_to_link(attempt);
+    return keep_to_link(attempt, false);
 }
 
 static bool is_supported(const struct facts *facts, const struct route_entry *route)
@@ -170,13 +177,13 @@ struct choice uplink_choose(const struct facts *facts, struct in_addr address, u
 
 bool uplink_may_keep(const struct facts *facts, const struct route6 *route6)
 {
-    if (!leaves_host(route6) || !is_supported(facts, &route6->route))
+    if (!leaves_host(route6) || route6->is_covered || !is_supported(facts, &route6->route))
         return false;
     /* Those flows are not told apart by address or mark, so nothing may set any of them apart. */
     FOR_EACH (each, facts->routes6)
         if (each->bound_to == 0 && prefix_equal(&each->prefix, &route6->prefix) &&
-            (each->part.length > 0 || each->main_table_blocks || !leaves_host(each) ||
-             is_by_tunnel(facts, each) || facts_policy(facts, each)))
+            (each->part.length > 0 || each->blocking_length > route6->route.to.length ||
+             !leaves_host(each) || is_by_tunnel(facts, each) || facts_policy(facts, each)))
             return false;
     return route6->mark == 0;
 }

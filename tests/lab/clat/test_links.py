@@ -6,7 +6,7 @@ from socket import SOCK_DGRAM
 
 import pytest
 from host import SERVERS, wait_for
-from network import PREFIX, WEB, WEB6, S, V
+from network import PREFIX, ROUTER, WEB, WEB6, S, V
 from traffic import attempt, capture, connect, datagram, echoes, sightings
 
 OTHER = "2001:db8:65::/96"
@@ -79,7 +79,7 @@ def test_when_ipv4_comes_its_connections_go_on_until_they_end(net, wifi, client,
 @pytest.mark.parametrize("end", [
     "pref64 disable",
     "pref64 set --interface eth0 --lifetime 0",
-    "ip -6 rule add uidrange 7-7 prohibit; pref64 refresh",
+    "ip -6 rule add uidrange 7-7 prohibit; pref64 refresh; sleep 2; pref64 refresh",
     "ip route add prohibit default; pref64 refresh",
     "ip addr add 172.16.0.2/24 dev lo; ip link add eth1 up type veth;"
     "ip route add default dev eth1 src 172.16.0.2; ip link del eth0; pref64 refresh",
@@ -90,6 +90,35 @@ def test_when_it_must_stop_its_connections_fail_at_once(wifi, client, end, kind)
         client.sh(end)
         with pytest.raises(ConnectionAbortedError):
             s.recv(1)
+
+
+def test_connections_outlast_a_vpn_that_adds_its_rules_one_by_one(wifi, client):
+    with connect(client) as s:
+        client.sh("""ip -6 rule add uidrange 7-7 prohibit; pref64 refresh
+                     ip -4 rule add uidrange 7-7 prohibit; pref64 refresh""")
+        assert echoes(s)
+
+
+def test_it_keeps_to_its_link_among_several_next_hops(net, wifi, client):
+    net.attach("eth1", 2)
+    client.sh(f"""ip route replace ::/0 nexthop via 2001:db8:2::1 weight 200 nexthop via {ROUTER}
+                  pref64 refresh""")
+    assert sightings(net.router, "lan1", datagram(client), datagram(client, V)) == 2
+
+
+def test_keeping_to_its_link_is_no_way_round_an_ipsec_policy(net, wifi, client):
+    client.sh(f"ip xfrm policy add src 2001:db8:1::2 dst {PREFIX} dir out tmpl proto esp")
+    plug_in(net)
+    assert attempt(client) == "ENETUNREACH" and "IPsec" in client.status()["own_clat"]["reason"]
+
+
+@pytest.mark.parametrize("block", [
+    "ip route add blackhole 192.0.0.0/24; ip route add blackhole 100.64.0.0/10",
+    f"ip xfrm policy add src ::/0 dst {OTHER} dir out action block"])
+def test_a_block_for_other_addresses_does_not_stop_it(far_end, client, block):
+    client.sh(block)
+    client.switch_on(f"prefix = {PREFIX}", f"map = {V}/32 {OTHER}", sockets="clat")
+    assert attempt(client) == "works"
 
 
 def test_connections_outlast_a_link_that_flaps(net, wifi, client):
@@ -117,6 +146,14 @@ def test_always_serves_a_container_and_leaves_its_replies_alone(net, far_end, cl
     net.router.ip("addr del 172.16.0.1/24 dev lan1")
     assert {attempt(container, kind=kind) for kind in kinds} == {"works"}
     container.run("ping", "-c1", WEB)
+
+
+def test_always_leaves_a_container_to_an_ipsec_policy(net, far_end, client, container):
+    net.give_ipv4()
+    client.switch_on(f"prefix = {PREFIX}", "synthesize = always", sockets="clat")
+    assert sightings(net.router, "lan1", datagram(container)) == 1
+    client.sh("ip xfrm policy add src 172.16.0.2 dst 0/0 dir out tmpl proto esp; pref64 refresh")
+    assert sightings(net.router, "lan1", datagram(container)) == 0
 
 
 def start_network_manager(client):
@@ -200,7 +237,7 @@ def test_watch_sleeps_through_routes_that_do_not_matter(own_clat, client):
 
 
 def test_no_error_of_netlink_lets_a_packet_go_round_a_policy(own_clat, client):
-    client.sh(f"ip xfrm policy add src ::/0 dst {PREFIX} dir out action block")
+    client.sh(f"ip xfrm policy add src ::/0 dst {PREFIX} dir out tmpl proto esp")
     client.pref64("clat", "--remove")
     for nth in range(1, 100):
         trace = client.run("strace", "-esendto", f"-einject=sendto:error=ENOBUFS:when={nth}",

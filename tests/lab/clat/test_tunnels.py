@@ -9,7 +9,7 @@ from advertiser import pref64, rdnss
 from host import wait_for
 from network import PREFIX, ROUTER, SCRIPTED, WEB, S, V
 from scripted_dns import ScriptedDns, good, reply
-from traffic import add_tun, attempt, connect, datagram, echoes, sightings, works
+from traffic import add_tun, attempt, capture, connect, datagram, echoes, sightings, works
 
 OTHER = "2001:db8:65::/96"
 FAR_DNS = "2001:db8:53::1"
@@ -116,14 +116,49 @@ def test_a_tunnel_that_takes_only_ipv6_keeps_a_server_with_a_host_route(net, tun
 
 
 @pytest.mark.parametrize("way", FULL)
-@pytest.mark.parametrize("block", [f"prohibit {S}", f"blackhole {PREFIX}"])
+@pytest.mark.parametrize("block", [f"route add prohibit {S}", f"route add blackhole {PREFIX}",
+                                   "route add prohibit 2001:db8:64::/48",
+                                   f"rule add to {S} prohibit priority 32765",
+                                   f"route add {S} via {ROUTER}; pref64 refresh;"
+                                   f"ip route replace prohibit {S}"])
 def test_a_route_that_prohibits_an_address_holds_under_a_tunnel(net, tunnel, client, way, block):
     routes, options = FULL[way]
     start(client, "set")
     client.sh(f"{routes}; pref64 refresh")
     assert leaks(net, datagram(client, V, options=options)) == 1
-    client.sh(f"ip route add {block}; pref64 refresh")
+    client.sh(f"ip -6 {block}; pref64 refresh")
     assert leaks(net, datagram(client, V, options=options)) == 0
+
+
+def test_a_split_tunnel_is_not_taken_for_a_full_one(net, tunnel, client):
+    start(client, "set")
+    client.sh(f"""{ALL_OF_IPV6}; ip route add 100.64.0.0/10 dev tun0; ip route add 192.0.0.0/24 dev tun0
+                  pref64 refresh""")
+    assert leaks(net, datagram(client)) == 0
+
+
+def test_a_kill_switch_lets_a_vpns_own_packets_by(far_end, client):
+    client.sh("ip route add prohibit default table 7; ip rule add not fwmark 7 lookup 7")
+    start(client, "set")
+    assert attempt(client, V, options=MARK) == "works" and attempt(client) == "EACCES"
+
+
+def test_the_tunnels_own_address_stays_off_the_link(net, tunnel, client):
+    start(client, "set")
+    client.sh(FULL["halves"][0] + "; ip addr change 2001:db8:1::2/64 dev eth0 preferred_lft 0 nodad")
+    client.pref64("clat")
+    with capture(net.router, "lan1") as frames:
+        leaks(net, datagram(client, V))
+    assert not any(socket.inet_pton(socket.AF_INET6, "fd08::2") in frame for frame in frames)
+
+
+@pytest.mark.parametrize("route", [f"default from 2001:db8:1::/64 via {ROUTER}", "default dev eth0"])
+def test_a_tunnel_keeps_its_server_whatever_route_the_link_has(net, tunnel, client, route):
+    net.router.sh(f"echo 1 >/proc/sys/net/ipv6/conf/lan1/proxy_ndp; ip neigh add proxy {S} dev lan1")
+    client.sh(f"ip -6 route del default; ip -6 route add {route}")
+    start(client, "set")
+    client.sh(FULL["halves"][0] + "; pref64 refresh")
+    assert attempt(client, V) == "works"
 
 
 def test_under_an_ipsec_policy_it_carries_only_that_tunnels_packets(net, far_end, client):
