@@ -361,7 +361,7 @@ INLINE int translate6(struct __sk_buff *skb, __u32 link_size)
     struct packet6 packet;
     __be32 remote;
     __u8 type;
-    const struct segment6 *segment = (void *)(long)skb->data + link_size;
+    const struct segment6 *segment = data_at(skb, link_size);
     const struct reply_shortcut *shortcut = (void *)(segment + 1) <= (void *)(long)skb->data_end
                                                 ? find_reply_shortcut(skb, link_size, segment)
                                                 : NULL;

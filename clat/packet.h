@@ -68,6 +68,12 @@ struct header6 {
 #define STORE(skb, at, object, size)                                                               \
     (bpf_skb_store_bytes(skb, at, object, size, BPF_F_RECOMPUTE_CSUM) == 0)
 
+/* The caller must check what it reads against skb->data_end. */
+INLINE void *data_at(const struct __sk_buff *skb, __u32 offset)
+{
+    return (__u8 *)(long)skb->data + offset;
+}
+
 /* Either of the two, in a way that shows the verifier the bound. The compiler's would not. */
 INLINE __u64 at_most(__u64 value, __u64 most)
 {

@@ -170,15 +170,13 @@ GLOBAL int propose_port(__u32 local, __u32 inside_port, __u32 is_shared, __u32 a
         return is_shared && is_ephemeral ? 0 : (int)inside_port;
     }
     const __u32 first = attempt < OTHER_POOL ? 0 : own->preferred_count;
-    const __u32 count = attempt < OTHER_POOL ? own->preferred_count : own->count - first;
-    if (count == 0)
+    const __u32 size = attempt < OTHER_POOL ? own->preferred_count : own->count - first;
+    if (size == 0)
         return 0;
-    /* connect() counts up in even ports, and following it puts off the reuse of ours the longest.
-     */
-    const __u32 number = attempt == PREFERRED_POOL
-                             ? port / 2 + port % 2 * (count / 2) + local % count
-                             : mix(mix(local) ^ attempt << 16 ^ port);
-    return own->ports[at_most(first + number % count, 0xffff)];
+    /* connect() counts up in even ports. Following it puts off the reuse of ours the longest. */
+    const __u32 number = attempt == PREFERRED_POOL ? port / 2 + port % 2 * (size / 2) + local % size
+                                                   : mix(mix(local) ^ attempt << 16 ^ port);
+    return own->ports[at_most(first + number % size, 0xffff)];
 }
 
 /* The port for an attempt, below its rating. It is 0 if there is none. */
@@ -217,7 +215,8 @@ INLINE void add_mapping(struct __sk_buff *skb, const struct mapping *mapping, __
     const struct clat_key *inside = &mapping->inside.key;
     const __u64 first = mapping->inside.words[0], second = mapping->inside.words[1];
     const struct clat_path *path = mapping->path;
-    __u32 found = may_have_own_port(skb, mapping) ? 0 : ITS_LAST_PORT << 16 | mapping->outside.port;
+    __u32 found =
+        may_have_own_port(skb, mapping) ? 0 : (ITS_LAST_PORT << 16) + mapping->outside.port;
     struct clat_entry entry = {.local = path->id};
     for (__u32 search = 0; search < SEARCHES; search++) {
         entry.port = (__be16)found;

@@ -61,7 +61,7 @@ PROGRAM int pref64_egress(struct __sk_buff *skb)
         skb->tc_index = CAME_BY_UPLINK;
         return (int)bpf_redirect(own->peer, 0);
     }
-    const struct headers4 *headers = (void *)(long)skb->data + ETH_HLEN;
+    const struct headers4 *headers = data_at(skb, ETH_HLEN);
     const struct shortcut *shortcut =
         (void *)(headers + 1) <= (void *)(long)skb->data_end &&
                 is_ordinary(skb, own, &headers->ip, &headers->header)
@@ -141,7 +141,7 @@ PROGRAM int pref64_ingress(struct __sk_buff *skb)
     count(result);
     if (result == CLAT_SENT)
         return TC_ACT_REDIRECT;
-    return answer(skb, result) ? deliver(skb) : TC_ACT_SHOT;
+    return answer_sender(skb, result) ? deliver(skb) : TC_ACT_SHOT;
 }
 
 INLINE int receive(struct __sk_buff *skb, __u32 link_size)

@@ -70,7 +70,7 @@ INLINE bool deserves_answer(const struct iphdr *ip, const union transport *heade
 }
 
 /* False if the packet gets no answer. */
-OUTLINE bool answer(struct __sk_buff *skb, enum clat_counter reason)
+OUTLINE bool answer_sender(struct __sk_buff *skb, enum clat_counter reason)
 {
     struct packet4 packet;
     const bool is_refusal = reason < CLAT_OTHER_PROTOCOL || reason == CLAT_NO_PORT;

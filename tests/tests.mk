@@ -216,11 +216,13 @@ lint:
 		--std=c11 --library=posix --library=gnu --suppress=getpwnamCalled \
 		--suppress=getservbynameCalled -D'ElfW(type)=Elf64_##type' \
 		-D'SEC(name)=' -D'mnl_attr_for_each_nested(each,all)=if((each=all))' \
+		-D'bpf_object__for_each_program(each,all)=if((each=all))' \
 		-D_GNU_SOURCE -UROOT -I. -I$(B)/strict $(PRODUCT)
 	@+$(SUBMAKE) -k B=$(B)/strict $(TIDY)
 
 tidy/clat/programs.c:
 	@clang-tidy --quiet clat/programs.c -- $(BPF_FLAGS) -fno-caret-diagnostics
+tidy/tests/%: private BASE_FLAGS += -Wno-missing-field-initializers
 tidy/%:
 	@clang-tidy --quiet $* -- $(BASE_FLAGS) -Wno-unused-parameter -Ishim -fno-caret-diagnostics
 

@@ -77,7 +77,7 @@ static int configure(const struct link_entry *link, uint32_t mtu, bool is_peer)
 
 int device_set_up(uint32_t mtu, struct link_entry *device)
 {
-    struct link_entry peer;
+    struct link_entry peer = {0};
     int error = 0;
     if (device->ifindex == 0 && (error = make_pair()) == 0)
         error = clat_find_device(device);

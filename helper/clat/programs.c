@@ -123,13 +123,14 @@ static int load(const struct attachments *attachments, const struct maps *old,
         return error;
     }
     struct bpf_program *program;
-    bpf_object__for_each_program(program, *object)
+    bpf_object__for_each_program (program, *object)
         bpf_program__set_autoload(program, is_needed(program, attachments));
     error = reuse_maps(*object, old);
     if (!error && bpf_object__load(*object) != 0)
         error = errno ? errno : EINVAL;
-    bpf_object__for_each_program(program, *object) if (!error && is_needed(program, attachments))
-        error = maps_open(maps, bpf_program__fd(program));
+    bpf_object__for_each_program (program, *object)
+        if (!error && is_needed(program, attachments))
+            error = maps_open(maps, bpf_program__fd(program));
     return error;
 }
 

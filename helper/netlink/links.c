@@ -124,9 +124,9 @@ int addresses_each(uint32_t family, void (*take)(const struct address_entry *, v
 
 int address_change(const struct address_entry *address, bool add)
 {
-    const struct ifa_cacheinfo lifetimes = {.ifa_prefered =
-                                                address->flags & IFA_F_DEPRECATED ? 0 : UINT32_MAX,
-                                            .ifa_valid = UINT32_MAX};
+    const struct ifa_cacheinfo lifetimes = {
+        .ifa_prefered = (address->flags & IFA_F_DEPRECATED) ? 0 : UINT32_MAX,
+        .ifa_valid = UINT32_MAX};
     struct request_buffer buffer;
     struct nlmsghdr *request =
         REQUEST(&buffer, add ? RTM_NEWADDR : RTM_DELADDR, add ? NLM_F_CREATE | NLM_F_REPLACE : 0,

@@ -80,7 +80,7 @@ def sightings(host, link, *senders):
     """How many of the senders get a packet onto the link. Each is called with the bytes to send."""
     markers = [os.urandom(16) for _ in senders]
     with capture(host, link) as frames:
-        for send, marker in 2 * [*zip(senders, markers)]:  # The first may only collect an old error.
+        for send, marker in 2 * [*zip(senders, markers)]:  # The first may meet an old error.
             with contextlib.suppress(OSError):
                 send(marker)
         time.sleep(0.5)

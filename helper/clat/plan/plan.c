@@ -62,13 +62,11 @@ static uint32_t group_of(const struct route6 *route6, uint32_t mark)
 {
     const struct route_entry *route = &route6->route;
     const bool is_unique_local = (route->source.s6_addr[0] & 0xfe) == 0xfc;
-    const struct {
-        struct prefix prefix;
-        uint32_t uplink, mark, is_unique_local;
-        struct in6_addr own_source;
-    } facts = {route6->prefix, route->link, mark, is_unique_local,
-               route6->is_shared ? in6addr_any : route->source};
-    return (uint32_t)tables_checksum(&facts, sizeof facts);
+    const struct clat_path path = {route6->is_shared ? in6addr_any : route->source,
+                                   .prefix = route6->prefix.address};
+    const uint64_t facts[] = {tables_checksum(&path, sizeof path), route6->prefix.length,
+                              route->link, mark, is_unique_local};
+    return (uint32_t)tables_checksum(facts, sizeof facts);
 }
 
 /* Gives its MTU for IPv6, or 0 if there are too many uplinks. */
@@ -209,7 +207,7 @@ static struct obstacle plan_ranges(struct plan *plan, const struct facts *facts)
         return obstacle_of(CLAT_FAILED, USE_THE_SHIM,
                            "the settings and routes name more than %d ranges", CLAT_MAX_RANGES);
     const size_t marks = list_marks(plan, facts, ranges.count) ? plan->marks.count : 0;
-    struct choice best = {RANGE_EXCLUDED};
+    struct choice best = {.status = RANGE_EXCLUDED};
     for (size_t i = 0; i <= marks; i++) {
         FOR_EACH (range, ranges) {
             const struct choice choice =

@@ -148,7 +148,7 @@ static struct choice try_rank(const struct facts *facts, const struct prefix *pr
 struct choice uplink_choose(const struct facts *facts, struct in_addr address, uint32_t mark)
 {
     const struct cache *settings = &facts->settings;
-    struct choice best = {RANGE_EXCLUDED};
+    struct choice best = {.status = RANGE_EXCLUDED};
     if (rule_address(settings, address, route_ignore) != VERDICT_SYNTHESIZE)
         return best;
     for (size_t rank = 0; rank < rule_ranks(settings); rank++) {

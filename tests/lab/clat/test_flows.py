@@ -65,7 +65,8 @@ def test_flows_that_have_ended_leave_the_high_ports_to_new_ones(clat, end):
     for ports in (EPHEMERAL[:4000], EPHEMERAL[4000:8000], EPHEMERAL[8000:12000]):
         for port in ports:
             if end == "DNS":
-                outside = int.from_bytes(clat.send(OUT4.packet(OUT4.udp(port, 53)))[1][40:42], "big")
+                _, sent = clat.send(OUT4.packet(OUT4.udp(port, 53)))
+                outside = int.from_bytes(sent[40:42], "big")
             elif end == "never answered":
                 outside = open_flow(clat, "tcp", port, flags=SYN)
             else:

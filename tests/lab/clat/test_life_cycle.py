@@ -117,7 +117,7 @@ def test_it_shares_an_ingress_qdisc(either_hook, far_end, client):
 
 @pytest.mark.parametrize("script", ["tc qdisc del dev eth0 ingress || :",
                                     "tc qdisc add dev eth0 handle ffff: ingress;"
-                                    "tc filter add dev eth0 ingress prio 1 u32 match u32 0 0 classid 1:1"])
+                                    + OTHERS_FILTER.format("ingress prio 1")])
 def test_with_tcx_a_shapers_script_neither_fails_nor_stops_it(own_clat, client, script):
     client.sh(script)
     assert attempt(client) == "works"

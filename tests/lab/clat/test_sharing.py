@@ -13,7 +13,8 @@ from traffic import attempt, capture, connect, echoes, network_state
 
 FIXED = f"prefix = {PREFIX}"
 OWN6, NEWER, SOURCE = "2001:db8:1::2", "2001:db8:1::3", "2001:db8:1::464"
-RANGE, RESERVED = (f"/proc/sys/net/ipv4/ip_local_{name}" for name in ("port_range", "reserved_ports"))
+RANGE, RESERVED = (f"/proc/sys/net/ipv4/ip_local_{name}"
+                   for name in ("port_range", "reserved_ports"))
 ONLY6 = (socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
 
 

@@ -1,4 +1,4 @@
-"""What the CLAT does under a tunnel's routes. The tunnel is a bare tun device that leads nowhere."""
+"""What the CLAT does under a tunnel's routes. The tunnel is a tun device that leads nowhere."""
 
 import socket
 import time
@@ -38,7 +38,8 @@ def tunnel(net, far_end):
 
 
 def start(client, source):
-    client.switch_on(f"prefix = {PREFIX}" if source == "prefix" else "sources = set", sockets="clat")
+    client.switch_on(f"prefix = {PREFIX}" if source == "prefix" else "sources = set",
+                     sockets="clat")
     if source == "set":
         client.pref64("set", "--interface", "eth0", "--lifetime", "600", PREFIX)
 
@@ -83,7 +84,8 @@ def test_a_tunnel_outlasts_a_move_to_another_network(net, tunnel, client, way):
     client.sh(f"""ip route add default via 2001:db8:2::1
                   pref64 set --interface eth1 --lifetime 600 {OTHER}""")
     assert attempt(client, V, options=options) == "works"
-    assert sightings(net.router, "lan2", datagram(client, V, options=options), datagram(client)) == 1
+    assert sightings(net.router, "lan2", datagram(client, V, options=options),
+                     datagram(client)) == 1
 
 
 def test_it_does_not_start_under_a_tunnel_that_has_native_ipv4_beneath_it(net, tunnel, client):
@@ -109,7 +111,7 @@ def test_ipv4_does_not_go_round_a_tunnel_that_takes_only_ipv6(net, tunnel, clien
 
 
 @pytest.mark.parametrize("source", ["set", "prefix"])
-def test_a_tunnel_that_takes_only_ipv6_keeps_a_server_with_a_host_route(net, tunnel, client, source):
+def test_a_tunnel_for_ipv6_alone_keeps_a_server_with_a_host_route(net, tunnel, client, source):
     start(client, source)
     client.sh(f"{ALL_OF_IPV6}; pref64 refresh; {TO_SERVER}; pref64 refresh")
     assert attempt(client, V) == "works" and leaks(net, datagram(client)) == 0
@@ -132,8 +134,8 @@ def test_a_route_that_prohibits_an_address_holds_under_a_tunnel(net, tunnel, cli
 
 def test_a_split_tunnel_is_not_taken_for_a_full_one(net, tunnel, client):
     start(client, "set")
-    client.sh(f"""{ALL_OF_IPV6}; ip route add 100.64.0.0/10 dev tun0; ip route add 192.0.0.0/24 dev tun0
-                  pref64 refresh""")
+    client.sh(f"""{ALL_OF_IPV6}; ip route add 100.64.0.0/10 dev tun0
+                  ip route add 192.0.0.0/24 dev tun0; pref64 refresh""")
     assert leaks(net, datagram(client)) == 0
 
 
@@ -145,16 +147,19 @@ def test_a_kill_switch_lets_a_vpns_own_packets_by(far_end, client):
 
 def test_the_tunnels_own_address_stays_off_the_link(net, tunnel, client):
     start(client, "set")
-    client.sh(FULL["halves"][0] + "; ip addr change 2001:db8:1::2/64 dev eth0 preferred_lft 0 nodad")
+    client.sh(FULL["halves"][0])
+    client.ip("addr change 2001:db8:1::2/64 dev eth0 preferred_lft 0 nodad")
     client.pref64("clat")
     with capture(net.router, "lan1") as frames:
         leaks(net, datagram(client, V))
     assert not any(socket.inet_pton(socket.AF_INET6, "fd08::2") in frame for frame in frames)
 
 
-@pytest.mark.parametrize("route", [f"default from 2001:db8:1::/64 via {ROUTER}", "default dev eth0"])
+@pytest.mark.parametrize("route", [f"default from 2001:db8:1::/64 via {ROUTER}",
+                                   "default dev eth0"])
 def test_a_tunnel_keeps_its_server_whatever_route_the_link_has(net, tunnel, client, route):
-    net.router.sh(f"echo 1 >/proc/sys/net/ipv6/conf/lan1/proxy_ndp; ip neigh add proxy {S} dev lan1")
+    net.router.sh("echo 1 >/proc/sys/net/ipv6/conf/lan1/proxy_ndp")
+    net.router.ip(f"neigh add proxy {S} dev lan1")
     client.sh(f"ip -6 route del default; ip -6 route add {route}")
     start(client, "set")
     client.sh(FULL["halves"][0] + "; pref64 refresh")
