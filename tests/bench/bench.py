@@ -158,22 +158,50 @@ def watch(bench):
     process.terminate()
 
 
-def busy_host(_):
+def share_of_watch(client, change, rate):
+    """Of a core, with its children, over half a minute in which change(number) is made so often."""
     def cpu_seconds():
-        return int(open(f"/proc/{process.pid}/schedstat").read().split()[0]) / 1e9
+        children = open(f"/proc/{process.pid}/task/{process.pid}/children").read().split()
+        return sum(int(open(f"/proc/{pid}/schedstat").read().split()[0]) / 1e9
+                   for pid in (process.pid, *children))
+    process = client.watch()
+    changes = client.start("ip", "-batch", "-", stdin=subprocess.PIPE)
+    for number in range(rate * 45):
+        if number == rate * 15:
+            start, used = time.monotonic(), cpu_seconds()
+        changes.stdin.write(change(number).encode() + b"\n")
+        changes.stdin.flush()
+        time.sleep(1 / rate)
+    return (cpu_seconds() - used) / (time.monotonic() - start)
+
+
+def busy_host(_):
     with Network() as net:
         net.start_bind()
         net.client.crowd()
-        process = net.client.watch()
-        changes = net.client.start("ip", "-batch", "-", stdin=subprocess.PIPE)
-        for number in range(17 * 45):
-            if number == 17 * 15:
-                start, used = time.monotonic(), cpu_seconds()
-            changes.stdin.write(b"route add 2001:db8:f:%d::/64 dev eth0\n" % number)
-            changes.stdin.flush()
-            time.sleep(1 / 17)
-        share = (cpu_seconds() - used) / (time.monotonic() - start)
+        share = share_of_watch(net.client, lambda n: f"route add ::/0 dev eth0 metric {2000 + n}",
+                               17)
     print(f"pref64 watch, 500 links and 17 changes a second: {share:.1%} of a core (under 2%)")
+
+
+def large_table(_):
+    def refresh():
+        times = []
+        for _ in range(21):
+            began = time.monotonic()
+            client.pref64("refresh")
+            times.append(time.monotonic() - began)
+        return statistics.median(times)
+    with Network() as net:
+        client = net.client
+        client.switch_on(FIXED, sockets="clat")
+        small = refresh()
+        client.ip(*(f"route add 2001:db8:{0x100 + (n >> 16):x}:{n & 0xffff:x}::/64 dev eth0"
+                    for n in range(200000)))
+        large = refresh()
+        share = share_of_watch(client, lambda n: f"route add 2001:db8:f:{n}::/64 dev eth0", 2)
+    print(f"A refresh with the CLAT, 200,000 IPv6 routes / none: {large / small:.2f}")
+    print(f"pref64 watch among those, with 2 changes a second: {share:.2%} of a core (under 2%)")
 
 
 def wrapped_calls(bench):
@@ -198,7 +226,7 @@ def main():
         bench = Bench(net)
         print("| Case / baseline | µs | Baseline µs | Ratio | At most |\n|---|---|---|---|---|")
         for part in (lookups, scaling, start, sockets, supervised, clats, soak, footprint, watch,
-                     busy_host, wrapped_calls):
+                     busy_host, large_table, wrapped_calls):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(bench)
 

@@ -141,3 +141,32 @@ class WgQuick(Vpn):
 
     def disconnect(self):
         self.client.run("wg-quick", "down", "wg0")
+
+
+class StrongSwan(Vpn):
+    """With ESP in user space, which needs none in the kernel."""
+
+    PLUGINS = "random nonce openssl kdf hmac kernel-libipsec kernel-netlink socket-default vici"
+
+    def start(self, host, connection, child, more=""):
+        host.write("/etc/strongswan.conf", f"charon {{\nload = {self.PLUGINS}\n}}\n")
+        host.write("/etc/swanctl/swanctl.conf", "\n".join([
+            "connections {", "work {", *connection, "local {", "auth = psk", "}",
+            "remote {", "auth = psk", "}", "children {", "work {", child, "}", "}", "}", "}",
+            "secrets {", "ike {", "secret = the lab's own", "}", "}", more]))
+        host.start("/usr/lib/ipsec/charon")
+        wait_for(host.path("/run/charon.vici").exists, what="charon")
+        host.run("swanctl", "--load-all")
+
+    def start_server(self):
+        ranges = "0.0.0.0/0, ::/0" if self.is_full else "10.8.0.0/24"
+        self.start(self.server, [f"local_addrs = {V}", "pools = four, six"], f"local_ts = {ranges}",
+                   "pools {\nfour {\naddrs = 10.8.0.2\n}\nsix {\naddrs = fd08::2\n}\n}\n")
+
+    def connect(self, remote):
+        self.start(self.client, [f"remote_addrs = {remote}", "vips = 0.0.0.0, ::"],
+                   "remote_ts = 0.0.0.0/0, ::/0")
+        self.client.run("swanctl", "--initiate", "--child", "work", "--timeout", "30")
+
+    def disconnect(self):
+        self.client.run("swanctl", "--terminate", "--ike", "work", "--timeout", "30")
