@@ -138,7 +138,11 @@ PROGRAM int pref64_ingress(struct __sk_buff *skb)
     const __u32 result = translate4(skb);
     if (result == SPLIT)
         return split(skb) ? (int)bpf_redirect(skb->ifindex, BPF_F_INGRESS) : drop(CLAT_NO_MEMORY);
-    count(result);
+    /* Only the helper's probes are for the gateway. */
+    __be32 destination;
+    if (result == CLAT_SENT || !LOAD(skb, ETH_HLEN + FIELD4(daddr), &destination) ||
+        destination != bpf_htonl(CLAT_GATEWAY))
+        count(result);
     if (result == CLAT_SENT)
         return TC_ACT_REDIRECT;
     return answer_sender(skb, result) ? deliver(skb) : TC_ACT_SHOT;

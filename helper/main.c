@@ -23,9 +23,9 @@ struct command {
     "  --prefix PREFIX     Use this prefix in place of those in use; it may repeat\n"
 
 static const struct command commands[] = {
-    {"status", command_status, "[--json]",
+    {"status", command_status, "[--json|--metrics] [--check]",
      "Show the prefixes, their checks, the servers and the CLAT", JSON_OPTION},
-    {"doctor", command_doctor, "[--json] [IPV4|NAME[:PORT]|URL]",
+    {"doctor", command_doctor, "[--json] [--verbose] [IPV4|NAME[:PORT]|URL]",
      "Try a connection, and say what is broken and its fix", JSON_OPTION},
     {"enable", command_enable, "[--sockets=clat|shim|none] [--no-preload]",
      "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets",

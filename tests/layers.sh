@@ -20,7 +20,8 @@ layers() {
 
 faults() {
     # Those from policy on are pure.
-    layers helper commands supervisor doctor setup daemon clat store net netlink system policy wire config util
+    layers helper commands supervisor doctor status setup daemon clat store net netlink system \
+        policy wire config util
     layers shim/socket entry translate replace state
     for folder in shim/socket/*/ common/socket/ helper/supervisor/; do
         modules=$(find "$folder" -name '*.[ch]' | sed 's/..$//' | sort -u | wc -l)

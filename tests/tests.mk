@@ -17,7 +17,8 @@ TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 \
 	aria2 baresip-core chromium-headless-shell coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix \
 	network-manager-openvpn ocserv openconnect vpnc-scripts wireguard-go wireguard-tools procps dhcpcd-base \
-	strongswan-charon strongswan-swanctl libcharon-extra-plugins libstrongswan-standard-plugins
+	strongswan-charon strongswan-swanctl libcharon-extra-plugins libstrongswan-standard-plugins prometheus \
+	firewalld ufw
 # Installed in a lab host by the test that runs them, so that they have Debian's own configuration.
 BYSTANDERS = bind9-dnsutils bubblewrap chrony dnsmasq exim4-daemon-light haproxy nginx nscd \
 	openntpd openssh-server postfix rpcbind rsync sudo tftpd-hpa traceroute unbound vsftpd

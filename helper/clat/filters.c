@@ -27,14 +27,17 @@ static enum bpf_attach_type type_of(enum hook hook)
     return (enum bpf_attach_type)(hook == HOOK_INGRESS ? TCX_INGRESS : TCX_EGRESS);
 }
 
-static bool is_ours(uint32_t id)
+/* False also if it cannot be told, and then it sets the error. */
+static bool is_ours(uint32_t id, int *error)
 {
     struct bpf_prog_info info = {0};
     const int fd = bpf_prog_get_fd_by_id(id);
-    if (fd < 0)
-        return false;
-    bpf_obj_get_info_by_fd(fd, &info, &(uint32_t){sizeof info});
-    close(fd);
+    /* One that has just been detached is no longer there. */
+    if ((fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &(uint32_t){sizeof info}) != 0) &&
+        errno != ENOENT)
+        *error = errno;
+    if (fd >= 0)
+        close(fd);
     return strncmp(info.name, NAME_START, strlen(NAME_START)) == 0;
 }
 
@@ -48,8 +51,9 @@ static int list_tcx(uint32_t ifindex, enum hook hook, struct programs *ours)
     if (bpf_prog_query((int)ifindex, type_of(hook), 0, &flags, ours->at, &count) != 0)
         return errno == EINVAL ? EOPNOTSUPP : errno == ENOENT || errno == ENODEV ? 0 : errno;
     ours->count = count;
-    REMOVE_IF(id, *ours, !is_ours(*id));
-    return 0;
+    int error = 0;
+    REMOVE_IF(id, *ours, !is_ours(*id, &error));
+    return error;
 }
 
 static int detach_tcx(uint32_t ifindex, enum hook hook, const struct programs *programs)
@@ -70,6 +74,13 @@ uint32_t filter_program(uint32_t ifindex, enum hook hook)
     struct programs ours;
     list_tcx(ifindex, hook, &ours);
     return ours.count > 0 ? ours.at[0] : clsact_program(ifindex, hook);
+}
+
+bool filter_is_missing(uint32_t ifindex, enum hook hook)
+{
+    struct programs ours;
+    const int error = list_tcx(ifindex, hook, &ours);
+    return (!error || error == EOPNOTSUPP) && ours.count == 0 && clsact_program(ifindex, hook) == 0;
 }
 
 int filter_adds_qdisc(uint32_t ifindex, bool *adds)

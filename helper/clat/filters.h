@@ -14,6 +14,9 @@ enum hook {
 /* The id of our program there. 0 if there is none, or if it cannot be told. */
 uint32_t filter_program(uint32_t ifindex, enum hook hook);
 
+/* Whether ours is seen not to be there. Only root can see what tcx has. */
+bool filter_is_missing(uint32_t ifindex, enum hook hook);
+
 /* Whether attaching a program would give the link a qdisc. */
 int filter_adds_qdisc(uint32_t ifindex, bool *adds);
 

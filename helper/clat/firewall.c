@@ -1,190 +1,161 @@
 #include "helper/clat/firewall.h"
 
-#include "helper/netlink/talk.h"
-#include "helper/util/list.h"
-#include "helper/util/output.h"
+#include "clat/layout.h"
+#include "common/clock.h"
+#include "common/route.h"
+#include "common/sys.h"
+#include "helper/net/clat.h"
+#include "helper/util/notation.h"
 
-#include <net/if.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
+#include <bsd/stdlib.h>
+#include <errno.h>
+#include <netinet/ip.h>
+#include <netinet/tcp.h>
+#include <netinet/udp.h>
+#include <poll.h>
 #include <unistd.h>
 
-#include <linux/netfilter.h>
-#include <linux/netfilter/nf_tables.h>
-#include <linux/netfilter/nf_tables_compat.h>
-#include <linux/netfilter/nfnetlink.h>
-#include <linux/netfilter_ipv4/ip_tables.h>
-#include <linux/netfilter_ipv6/ip6_tables.h>
+/* The CLAT answers at once, but a busy processor may leave that to a kernel thread. */
+#define REPLY_TIME SECONDS(1)
 
-/* A base chain that can drop the host's own packets. */
-struct chain {
-    uint8_t family;
-    struct text table, name;
-    bool outgoing, drops_by_policy;
-    bool has_rules;
-    bool may_accept_replies;     /* A rule asks conntrack, or jumps to a chain that may. */
-    bool names_ipv4, names_ipv6; /* A rule is for that family alone, or for an interface. */
+struct service {
+    uint8_t protocol;
+    uint16_t port;
 };
 
-struct chains {
-    LIST_FIELDS(struct chain, 64);
+/* Those that rules most often name, and one of each protocol that none is likely to. */
+static const struct service services[] = {
+    {IPPROTO_TCP, 443}, {IPPROTO_TCP, 80},    {IPPROTO_TCP, 22},  {IPPROTO_TCP, 23},
+    {IPPROTO_TCP, 25},  {IPPROTO_TCP, 53},    {IPPROTO_TCP, 445}, {IPPROTO_TCP, 587},
+    {IPPROTO_TCP, 853}, {IPPROTO_TCP, 46464}, {IPPROTO_UDP, 53},  {IPPROTO_UDP, 123},
+    {IPPROTO_UDP, 443}, {IPPROTO_UDP, 46464},
 };
 
-static uint32_t big_endian(const struct nlattr *attribute)
-{
-    return ntohl(attribute_number(attribute));
-}
-
-static int take_chain(const struct nlmsghdr *message, void *context)
-{
-    const struct nfgenmsg *header = mnl_nlmsg_get_payload(message);
-    const struct attributes all = attributes_of(message, sizeof *header);
-    const uint32_t hook = big_endian(attributes_in(all.at[NFTA_CHAIN_HOOK]).at[NFTA_HOOK_HOOKNUM]);
-    const bool netdev = header->nfgen_family == NFPROTO_NETDEV;
-    const bool outgoing = netdev ? hook != NF_NETDEV_INGRESS
-                                 : hook == NF_INET_LOCAL_OUT || hook == NF_INET_POST_ROUTING;
-    struct chain *chain = strcmp(attribute_string(all.at[NFTA_CHAIN_TYPE]), "filter") == 0 &&
-                                  (outgoing || hook == NF_INET_LOCAL_IN)
-                              ? APPEND(*(struct chains *)context)
-                              : NULL;
-    if (chain)
-        *chain = (struct chain){
-            header->nfgen_family, text_format("%s", attribute_string(all.at[NFTA_CHAIN_TABLE])),
-            text_format("%s", attribute_string(all.at[NFTA_CHAIN_NAME])), outgoing,
-            .drops_by_policy = big_endian(all.at[NFTA_CHAIN_POLICY]) == NF_DROP};
-    return MNL_CB_OK;
-}
-
-struct rule {
-    uint32_t meta_key; /* What the last expression loaded, plus 1. */
-    bool ipv4, ipv6, accepts;
+union segment {
+    struct tcphdr tcp;
+    struct udphdr udp;
 };
 
-static void take_expression(const struct nlattr *expression, struct chain *chain, struct rule *rule)
+/* Gives its size. The checksum is left at 0. */
+static size_t make_segment(union segment *segment, struct service service, in_port_t own_port)
 {
-    const struct attributes both = attributes_in(expression);
-    const struct attributes data = attributes_in(both.at[NFTA_EXPR_DATA]);
-    const char *name = attribute_string(both.at[NFTA_EXPR_NAME]);
-    const struct nlattr *value = attributes_in(data.at[NFTA_CMP_DATA]).at[NFTA_DATA_VALUE];
-    if (strcmp(name, "cmp") == 0 && value && rule->meta_key == NFT_META_NFPROTO + 1) {
-        const bool equal = big_endian(data.at[NFTA_CMP_OP]) == NFT_CMP_EQ;
-        *((mnl_attr_get_u8(value) == NFPROTO_IPV6) == equal ? &rule->ipv6 : &rule->ipv4) = true;
+    *segment = (union segment){.tcp = {.th_sport = own_port, .th_dport = htons(service.port)}};
+    if (service.protocol == IPPROTO_UDP) {
+        segment->udp.uh_ulen = htons(sizeof segment->udp);
+        return sizeof segment->udp;
     }
-    rule->meta_key = strcmp(name, "meta") == 0 ? big_endian(data.at[NFTA_META_KEY]) + 1 : 0;
-    /* The CLAT's packets never seem to leave by the uplink. */
-    rule->ipv6 |= rule->meta_key == NFT_META_OIF + 1 || rule->meta_key == NFT_META_OIFNAME + 1;
-    if (strcmp(name, "immediate") == 0) {
-        const struct attributes verdict =
-            attributes_in(attributes_in(data.at[NFTA_IMMEDIATE_DATA]).at[NFTA_DATA_VERDICT]);
-        rule->accepts = big_endian(verdict.at[NFTA_VERDICT_CODE]) == NF_ACCEPT;
-        chain->may_accept_replies |= verdict.at[NFTA_VERDICT_CHAIN] != NULL;
-    }
-    const char *match =
-        strcmp(name, "match") == 0 ? attribute_string(data.at[NFTA_MATCH_NAME]) : "";
-    chain->may_accept_replies |=
-        strcmp(name, "ct") == 0 || strcmp(match, "conntrack") == 0 || strcmp(match, "state") == 0;
+    segment->tcp.th_seq = arc4random();
+    segment->tcp.th_off = sizeof segment->tcp / 4;
+    segment->tcp.th_flags = TH_SYN;
+    segment->tcp.th_win = htons(1024);
+    return sizeof segment->tcp;
 }
 
-static int take_rule(const struct nlmsghdr *message, void *context)
+/* Whatever an output rule does with a packet, a raw socket hears of it by this error. */
+static bool is_stopped(int fd, const union segment *segment, size_t size, const void *to,
+                       socklen_t to_size)
 {
-    const struct nfgenmsg *header = mnl_nlmsg_get_payload(message);
-    const struct attributes all = attributes_of(message, sizeof *header);
-    FOR_EACH (chain, *(struct chains *)context) {
-        if (chain->family != header->nfgen_family || !all.at[NFTA_RULE_EXPRESSIONS] ||
-            strcmp(chain->table.s, attribute_string(all.at[NFTA_RULE_TABLE])) != 0 ||
-            strcmp(chain->name.s, attribute_string(all.at[NFTA_RULE_CHAIN])) != 0)
-            continue;
-        struct rule rule = {0};
-        const struct nlattr *expression;
-        mnl_attr_for_each_nested (expression, all.at[NFTA_RULE_EXPRESSIONS])
-            take_expression(expression, chain, &rule);
-        const bool matters = !rule.accepts || chain->drops_by_policy;
-        chain->has_rules |= matters;
-        chain->names_ipv4 |= matters && rule.ipv4;
-        chain->names_ipv6 |= matters && rule.ipv6 && !rule.ipv4;
+    const bool stopped = SYS(sendto, fd, segment, size, 0, to, to_size) < 0 && errno == EPERM;
+    close(fd);
+    return stopped;
+}
+
+static bool ipv6_is_stopped(const struct prefix *prefix, struct service service, in_port_t own_port)
+{
+    const struct sockaddr_in6 to = {AF_INET6, .sin6_addr = prefix_embed(prefix, route_anywhere(0))};
+    const int checksum_at = service.protocol == IPPROTO_TCP ? offsetof(struct tcphdr, th_sum)
+                                                            : offsetof(struct udphdr, uh_sum);
+    union segment segment;
+    const size_t size = make_segment(&segment, service, own_port);
+    const int fd = sys_socket(AF_INET6, SOCK_RAW, service.protocol);
+    if (fd < 0)
+        return false;
+    if (sys_setsockopt(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, &(int){1}, sizeof(int)) == 0 &&
+        sys_setsockopt(fd, IPPROTO_IPV6, IPV6_CHECKSUM, &checksum_at, sizeof checksum_at) == 0)
+        return is_stopped(fd, &segment, size, &to, sizeof to);
+    close(fd);
+    return false;
+}
+
+/* -1 if it cannot be had. It is bound to the device, so that no tunnel's rule takes its packets. */
+static int open_ipv4(uint8_t protocol, struct in_addr address)
+{
+    const struct sockaddr_in own = {AF_INET, .sin_addr = address};
+    const int fd = sys_socket(AF_INET, SOCK_RAW, protocol);
+    if (fd < 0 ||
+        (sys_setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, CLAT_DEVICE, sizeof CLAT_DEVICE) == 0 &&
+         sys_bind(fd, &own, sizeof own) == 0))
+        return fd;
+    close(fd);
+    return -1;
+}
+
+/* No checksum is needed: neither the output rules nor the CLAT's refusal look at it. */
+static bool ipv4_is_stopped(struct in_addr address, struct service service, in_port_t own_port)
+{
+    const struct sockaddr_in to = {AF_INET, .sin_addr = {htonl(CLAT_GATEWAY)}};
+    union segment segment;
+    const size_t size = make_segment(&segment, service, own_port);
+    const int fd = open_ipv4(service.protocol, address);
+    return fd >= 0 && is_stopped(fd, &segment, size, &to, sizeof to);
+}
+
+/* The CLAT resets a connection to its gateway, and a raw socket gets only what the input rules
+ * pass. */
+static bool hears_reply(int fd, in_port_t own_port)
+{
+    const uint64_t deadline = clock_now() + REPLY_TIME;
+    for (uint64_t now; (now = clock_now()) < deadline;) {
+        struct {
+            struct iphdr ip;
+            struct tcphdr tcp;
+        } reply;
+        if (poll(&(struct pollfd){fd, POLLIN, 0}, 1, (int)(deadline - now)) > 0 &&
+            recv(fd, &reply, sizeof reply, MSG_DONTWAIT) == sizeof reply &&
+            reply.ip.saddr == htonl(CLAT_GATEWAY) && reply.tcp.th_dport == own_port)
+            return true;
     }
-    return MNL_CB_OK;
+    return false;
 }
 
-static void list_nftables(uint16_t type, mnl_cb_t take, struct chains *chains)
+/* listener is a raw socket for TCP. */
+static struct text compare(struct in_addr address, const struct probed_prefixes *prefixes,
+                           int listener)
 {
-    struct request_buffer buffer;
-    talk_to(NETLINK_NETFILTER,
-            REQUEST(&buffer, NFNL_SUBSYS_NFTABLES << 8 | type, NLM_F_DUMP, (struct nfgenmsg){0}),
-            take, chains);
-}
-
-/* The two families' requests have the same numbers and layout, and differ in the size of a rule. */
-static void add_legacy_chains(struct chains *chains, int fd, uint8_t family)
-{
-    const int level = family == NFPROTO_IPV4 ? IPPROTO_IP : IPPROTO_IPV6;
-    const size_t verdict_at =
-        (family == NFPROTO_IPV4 ? sizeof(struct ipt_entry) : sizeof(struct ip6t_entry)) +
-        offsetof(struct xt_standard_target, verdict);
-    struct ipt_getinfo info = {.name = "filter"};
-    if (getsockopt(fd, level, IPT_SO_GET_INFO, &info, &(socklen_t){sizeof info}) != 0)
-        return;
-    socklen_t size = (socklen_t)(sizeof(struct ipt_get_entries) + info.size);
-    struct ipt_get_entries *table = must(calloc(1, size));
-    *table = (struct ipt_get_entries){"filter", info.size};
-    const bool read = getsockopt(fd, level, IPT_SO_GET_ENTRIES, table, &size) == 0;
-    for (int hook = NF_INET_LOCAL_IN; read && hook <= NF_INET_LOCAL_OUT; hook += 2) {
-        struct chain *chain = APPEND(*chains);
-        int policy;
-        memcpy(&policy, (char *)table->entrytable + info.underflow[hook] + verdict_at,
-               sizeof policy);
-        const bool has_rules = info.hook_entry[hook] != info.underflow[hook];
-        if (chain)
-            *chain = (struct chain){family, .outgoing = hook == NF_INET_LOCAL_OUT,
-                                    .drops_by_policy = policy == -NF_DROP - 1,
-                                    .has_rules = has_rules, .may_accept_replies = has_rules};
-    }
-    free(table);
-}
-
-/* Asking for a table that is not there would make it. */
-static void list_legacy(struct chains *chains, const char *names_path, uint8_t family)
-{
-    char name[XT_TABLE_MAXNAMELEN + 1];
-    FILE *names = fopen(names_path, "re");
-    while (names && fgets(name, sizeof name, names)) {
-        const int fd = strcmp(name, "filter\n") == 0
-                           ? socket(family, SOCK_RAW | SOCK_CLOEXEC, IPPROTO_RAW)
-                           : -1;
-        if (fd >= 0) {
-            add_legacy_chains(chains, fd, family);
-            close(fd);
+    const in_port_t own_port = htons((uint16_t)(49152 + arc4random_uniform(10000)));
+    bool ipv6_passes_tcp = false, ipv4_passes_tcp = false;
+    for (const struct service *service = services; service < services + COUNT(services);
+         service++) {
+        const bool is_tcp = service->protocol == IPPROTO_TCP;
+        const bool ipv4_passes = !ipv4_is_stopped(address, *service, own_port);
+        FOR_EACH (prefix, *prefixes) {
+            const bool ipv6_passes = !ipv6_is_stopped(prefix, *service, own_port);
+            if (ipv4_passes && !ipv6_passes)
+                return text_format("the firewall stops %s port %u for %s and not for IPv4, so the "
+                                   "CLAT would go round it",
+                                   is_tcp ? "TCP" : "UDP", service->port, show_prefix(prefix).s);
+            ipv6_passes_tcp |= is_tcp && ipv6_passes;
         }
+        ipv4_passes_tcp |= is_tcp && ipv4_passes;
     }
-    if (names)
-        fclose(names);
+    if (ipv6_passes_tcp && !ipv4_passes_tcp)
+        return text_format("the firewall lets no IPv4 out by " CLAT_DEVICE
+                           ", so the CLAT would not work");
+    if (ipv4_passes_tcp && !hears_reply(listener, own_port))
+        return text_format("the firewall lets no IPv4 reply in by " CLAT_DEVICE
+                           ", so the CLAT would not work");
+    return (struct text){""};
 }
 
-enum firewall firewall_examine(void)
+struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes)
 {
-    static struct chains chains;
-    bool filters_ipv4 = false, filters_ipv6 = false;
-    chains.count = 0;
-    list_nftables(NFT_MSG_GETCHAIN, take_chain, &chains);
-    list_nftables(NFT_MSG_GETRULE, take_rule, &chains);
-    list_legacy(&chains, "/proc/net/ip_tables_names", NFPROTO_IPV4);
-    list_legacy(&chains, "/proc/net/ip6_tables_names", NFPROTO_IPV6);
-    FOR_EACH (chain, chains) {
-        const bool filters = chain->outgoing && (chain->has_rules || chain->drops_by_policy);
-        const bool inet = chain->family == NFPROTO_INET;
-        if (chain->family == NFPROTO_IPV4 && chain->drops_by_policy && !chain->may_accept_replies)
-            return FIREWALL_BLOCKS_IPV4;
-        filters_ipv4 |= filters && (chain->family == NFPROTO_IPV4 || (inet && chain->names_ipv4));
-        filters_ipv6 |= filters && (chain->family == NFPROTO_IPV6 ||
-                                    chain->family == NFPROTO_NETDEV || (inet && chain->names_ipv6));
-    }
-    return filters_ipv6 && !filters_ipv4 ? FIREWALL_IPV6_ONLY : FIREWALL_NO_OBSTACLE;
-}
-
-const char *firewall_describe(enum firewall firewall)
-{
-    return firewall == FIREWALL_IPV6_ONLY
-               ? "the firewall filters outgoing IPv6 and not IPv4, and the CLAT would go round it"
-               : "the firewall drops IPv4 by policy, and would drop the CLAT's traffic";
+    const int listener = open_ipv4(IPPROTO_TCP, address);
+    if (listener < 0)
+        return (struct text){""};
+    /* On a busy host the replies of others would fill its buffer. */
+    sys_connect(listener, &(struct sockaddr_in){AF_INET, .sin_addr = {htonl(CLAT_GATEWAY)}},
+                sizeof(struct sockaddr_in));
+    const struct text finding = compare(address, prefixes, listener);
+    close(listener);
+    return finding;
 }

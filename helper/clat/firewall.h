@@ -1,15 +1,20 @@
-/* Whether the host's firewall would treat the CLAT's traffic otherwise than the socket layer's. */
+/*
+ * Whether the host's firewall treats the CLAT's traffic otherwise than synthesized traffic. It is
+ * asked with packets, so any front end will do. Those for IPv4 end in the CLAT, and those for IPv6
+ * at the first router. docs/clat.md lists what they cover.
+ */
 #pragma once
 
-#include "common/base.h"
+#include "common/address.h"
+#include "helper/util/list.h"
+#include "helper/util/output.h"
 
-enum firewall {
-    FIREWALL_NO_OBSTACLE,
-    FIREWALL_IPV6_ONLY, /* It filters outgoing IPv6 and not IPv4, so the CLAT would go round it. */
-    FIREWALL_BLOCKS_IPV4, /* It drops IPv4 by policy, replies too, so the CLAT would not work. */
+struct probed_prefixes {
+    LIST_FIELDS(struct prefix, 4);
 };
 
-/* Looks at nftables and at the legacy tables. Needs CAP_NET_ADMIN, and without it finds nothing. */
-enum firewall firewall_examine(void);
-
-const char *firewall_describe(enum firewall firewall);
+/*
+ * Gives what is wrong, or empty. The CLAT's device must have this address and its programs. Without
+ * CAP_NET_RAW it finds nothing.
+ */
+struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes);

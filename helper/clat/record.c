@@ -14,8 +14,8 @@
 #define RECORD_PATH ROOT "/run/pref64-clat.json"
 #define RECORD_MAX_SIZE ((size_t)1024 * 1024)
 
-static const char *const state_names[CLAT_STATES] = {"unknown", "up", "not needed", "waiting",
-                                                     "failed"};
+static const char *const state_names[CLAT_STATES] = {"unknown", "up",     "not needed",
+                                                     "waiting", "failed", "broken"};
 
 static uint64_t number(const json_t *object, const char *key)
 {

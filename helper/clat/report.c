@@ -1,29 +1,59 @@
 #include "helper/clat/report.h"
 
 #include "common/clock.h"
+#include "helper/clat/filters.h"
 #include "helper/clat/programs.h"
 #include "helper/clat/sync.h"
 #include "helper/net/clat.h"
 #include "helper/net/network.h"
 #include "helper/netlink/links.h"
+#include "helper/netlink/routes.h"
 #include "helper/util/notation.h"
 
 #include <inttypes.h>
 
 #define RUN_THE_STEP "run 'sudo pref64 refresh'"
 
+static bool take_default_route(const struct route_entry *route, void *found)
+{
+    *(bool *)found |= route_length(route) == 0;
+    return route->to.address.s6_addr32[3] == INADDR_ANY;
+}
+
+/* NULL if nothing is seen to be missing. */
+static const char *find_missing_part(const struct clat_record *record,
+                                     const struct link_entry *device)
+{
+    struct link_entry peer;
+    bool has_route = false;
+    if (!(device->flags & IFF_UP) ||
+        (link_find(device->peer, &peer) == 0 && !(peer.flags & IFF_UP)))
+        return "its device has been taken down";
+    if (routes_each((struct route_filter){AF_INET, RT_TABLE_MAIN, device->ifindex},
+                    take_default_route, &has_route) == 0 &&
+        !has_route)
+        return "its default route has been deleted";
+    if (filter_is_missing(device->ifindex, HOOK_INGRESS) ||
+        filter_is_missing(device->ifindex, HOOK_EGRESS))
+        return "a program has been taken off its device";
+    return filter_is_missing(record->uplink, HOOK_INGRESS)
+               ? "its program has been taken off the uplink"
+               : NULL;
+}
+
 void report_read(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
     struct link_entry device;
     record_load(record);
-    clat_find_device(&device);
     if (obstacle->state == CLAT_UNKNOWN)
         *obstacle = obstacle_of(CLAT_UNKNOWN, RUN_THE_STEP, "no refresh has set it up");
-    else if (obstacle->state == CLAT_UP && !(device.flags & IFF_UP))
-        *obstacle = obstacle_of(CLAT_UNKNOWN, RUN_THE_STEP, "its device has been taken down");
-    else if (obstacle->state == CLAT_UP &&
-             programs_read_counters(device.ifindex, &record->counters))
+    if (obstacle->state != CLAT_UP || clat_find_device(&device) != 0)
+        return;
+    const char *missing = find_missing_part(record, &device);
+    if (missing)
+        *obstacle = obstacle_of(CLAT_BROKEN, RUN_THE_STEP, "%s", missing);
+    else if (programs_read_counters(device.ifindex, &record->counters))
         record->time = clock_now();
 }
 
@@ -33,7 +63,8 @@ bool report_is_behind(const struct cache *cache)
     if (!clat_is_chosen())
         return false;
     report_read(&record);
-    return record.obstacle.state == CLAT_UNKNOWN || record.prefixes != record_prefixes(cache);
+    return record.obstacle.state == CLAT_UNKNOWN || record.obstacle.state == CLAT_BROKEN ||
+           record.prefixes != record_prefixes(cache);
 }
 
 static struct text why_little_used(void)
@@ -53,7 +84,8 @@ static struct text why_little_used(void)
 struct text report_state(const struct clat_record *record)
 {
     if (record->obstacle.state != CLAT_UP)
-        return text_format("down: %s", record->obstacle.reason.s);
+        return text_format("%s: %s", record->obstacle.state == CLAT_BROKEN ? "broken" : "down",
+                           record->obstacle.reason.s);
     return text_format("up as %s over %s, MTU %u%s", show_ipv4(record->address).s,
                        text_escape(link_to_show(record->uplink).name).s, record->mtu,
                        why_little_used().s);

@@ -10,6 +10,6 @@ void report_read(struct clat_record *record);
 /* Whether the step has yet to act on these prefixes. */
 bool report_is_behind(const struct cache *cache);
 
-/* "up as 192.0.0.6 over eth0, MTU 1472", or "down: " and why. */
+/* "up as 192.0.0.6 over eth0, MTU 1472", or "down: " or "broken: " and why. */
 struct text report_state(const struct clat_record *record);
 struct text report_counters(const struct clat_record *record);

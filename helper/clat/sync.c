@@ -16,6 +16,7 @@
 #include "helper/util/notation.h"
 
 #include <errno.h>
+#include <linux/if_ether.h>
 #include <sched.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -319,7 +320,7 @@ static bool try_here(struct clat_record *record)
 {
     struct obstacle *obstacle = &record->obstacle;
     struct link_entry device = {0};
-    plan.device_mtu = plan.route_mtu = 1500;
+    plan.device_mtu = plan.route_mtu = ETH_DATA_LEN;
     plan.address.s_addr = htonl(CLAT_NETWORK + 1);
     if (!succeeded(obstacle, "make a network namespace to try it in",
                    unshare(CLONE_NEWNET) == 0 ? 0 : errno) ||
@@ -345,4 +346,41 @@ bool clat_try(struct obstacle *obstacle)
     *obstacle = record->obstacle;
     munmap(record, sizeof *record);
     return status == 0;
+}
+
+/* With no route but that to the gateway, and no range to translate. */
+static bool set_up_for_probes(struct clat_record *record)
+{
+    struct obstacle *obstacle = &record->obstacle;
+    struct link_entry device = facts.ipv4.device;
+    plan_make(&plan, &facts);
+    return succeeded(obstacle, "write in /run", record_save(record)) &&
+           succeeded(obstacle, "make a veth pair", device_set_up(ETH_DATA_LEN, &device)) &&
+           programs_set_up(&plan, &pool, &device, record) &&
+           succeeded(obstacle, "add an address",
+                     ipv4_set_address(&facts, device.ifindex, plan.address));
+}
+
+struct text clat_probe_firewall(const struct probed_prefixes *prefixes)
+{
+    static struct clat_record record;
+    const int lock = file_lock(CLAT_LOCK_PATH);
+    if (lock < 0)
+        return text_format("cannot lock " CLAT_LOCK_PATH);
+    struct text finding = {""};
+    record_load(&record);
+    facts.settings = (struct cache){0};
+    if (!succeeded(&record.obstacle, "read IPv4's routes", ipv4_gather(&facts))) {
+        finding = record.obstacle.reason;
+    } else if (record.obstacle.state == CLAT_UP && (facts.ipv4.device.flags & IFF_UP)) {
+        finding = firewall_probe(record.address, prefixes);
+    } else if (facts.ipv4.device.ifindex == 0 || record_exists()) {
+        const bool existed = facts.ipv4.device.ifindex != 0;
+        finding = set_up_for_probes(&record) ? firewall_probe(plan.address, prefixes)
+                                             : record.obstacle.reason;
+        if (!existed)
+            remove_all(&record);
+    }
+    close(lock);
+    return finding;
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "helper/clat/firewall.h"
 #include "helper/clat/record.h"
 #include "helper/net/clat.h"
 
@@ -18,3 +19,6 @@ bool clat_awaits_time(void);
 
 /* Sets up a whole CLAT in a network namespace of its own, to see whether the kernel allows it. */
 bool clat_try(struct obstacle *obstacle);
+
+/* Gives what firewall_probe() does. Unless the CLAT is up, it sets up enough of one for that. */
+struct text clat_probe_firewall(const struct probed_prefixes *prefixes);

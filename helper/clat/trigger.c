@@ -56,6 +56,11 @@ void trigger_pull(void)
         close(fd);
 }
 
+bool trigger_has_died(void)
+{
+    return runner_has_died(&runner);
+}
+
 void trigger_stop(void)
 {
     if (!runner_runs(&runner))

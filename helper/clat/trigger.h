@@ -9,6 +9,7 @@
 /* Call it before giving up root. */
 void trigger_start(void);
 void trigger_pull(void);
+bool trigger_has_died(void);
 /* Pulls it for the last time, and waits for the child. */
 void trigger_stop(void);
 

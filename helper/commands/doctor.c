@@ -4,45 +4,62 @@
 #include "helper/doctor/findings.h"
 #include "helper/net/clat.h"
 #include "helper/net/echo.h"
+#include "helper/setup/mode.h"
 #include "helper/store/store.h"
 #include "helper/system/privilege.h"
 
 #include <unistd.h>
 
-static void examine_all(struct host *host)
+/* Each of these says whether a fault that an examination finds can be in the traffic's way. */
+
+static bool always(const struct host *host)
+{
+    (void)host;
+    return true;
+}
+
+static bool needs_ipv6(const struct host *host)
+{
+    return needs_nat64(host) || !host->has_ipv4;
+}
+
+static bool needs_resolver(const struct host *host)
 {
     const struct target *target = &host->target;
-    const bool nat64 = needs_nat64(host);
-    const bool lookup_failed = target->host && target->trial.result == TRIAL_NO_ADDRESS;
-    findings_matter(nat64 || !host->has_ipv4);
-    examine_links(host);
-    findings_matter(!target->host || lookup_failed || host->name.has_aaaa ||
-                    (nat64 && host->overview->in_use.count == 0));
-    examine_resolvers(host);
-    findings_matter(!target->host || nat64);
-    examine_discovery(host);
-    findings_matter(nat64);
-    examine_prefixes(host);
-    findings_matter(!target->host || nat64);
-    examine_installation(host);
-    findings_matter(true);
-    examine_dns_service(host);
-    examine_clat(host);
-    examine_proxy(host);
-    if (target->host)
-        examine_target(host);
-    else
-        examine_ipv4(host);
+    return !target->host || target->trial.result == TRIAL_NO_ADDRESS || host->name.has_aaaa ||
+           (needs_nat64(host) && host->overview->in_use.count == 0);
 }
+
+static bool needs_pref64(const struct host *host)
+{
+    return !host->target.host || needs_nat64(host);
+}
+
+/* From the bottom of the chain up. */
+static const struct {
+    void (*examine)(struct host *);
+    bool (*matters)(const struct host *);
+} examinations[] = {
+    {examine_links, needs_ipv6},
+    {examine_resolvers, needs_resolver},
+    {examine_discovery, needs_pref64},
+    {examine_prefixes, needs_nat64},
+    {examine_installation, needs_pref64},
+    {examine_dns_service, always},
+    {examine_clat, needs_pref64},
+    {examine_proxy, always},
+    {examine_target, always},
+    {examine_ipv4, always},
+};
 
 int command_doctor(int count, char **arguments)
 {
-    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, LAST_OPTIONS};
+    static const struct option options[] = {
+        {"json", no_argument, NULL, 'j'}, {"verbose", no_argument, NULL, 'v'}, LAST_OPTIONS};
     static struct host host;
-    enum traffic traffic = TRAFFIC_UNTESTED;
-    bool json = false;
-    while (next_option(count, arguments, ":h", options) != -1)
-        json = true;
+    enum report_form form = REPORT_BRIEF;
+    for (int option; (option = next_option(count, arguments, ":hv", options)) != -1;)
+        form = option == 'j' || form == REPORT_JSON ? REPORT_JSON : REPORT_VERBOSE;
     if (optind < count) {
         require(arguments[optind], url_parse(arguments[optind], &host.target.url));
         host.target.host = host.target.url.host.s;
@@ -52,7 +69,7 @@ int command_doctor(int count, char **arguments)
 
     host.echo_fd = echo_open();
     host.was_root = geteuid() == 0;
-    host.firewall = firewall_examine();
+    host.firewall = mode_firewall_finding();
     report_read(&host.clat);
     if (!privilege_drop() || !store_gather(&host.world))
         return EXIT_NO;
@@ -61,14 +78,15 @@ int command_doctor(int count, char **arguments)
     try_proxy(&host);
     if (host.target.host) {
         try_target(&host);
-        traffic = trial_got_there(&host.target.trial) && host.target.lost_size == 0 &&
-                          !name_misleads(&host.name) && !proxy_is_dead(&host.proxy)
-                      ? TRAFFIC_WORKS
-                      : TRAFFIC_FAILS;
+        const bool works = trial_got_there(&host.target.trial) && host.target.lost_size == 0 &&
+                           !name_misleads(&host.name) && !proxy_is_dead(&host.proxy);
+        findings_set_traffic(works ? TRAFFIC_WORKS : TRAFFIC_FAILS);
     }
-    findings_begin(traffic, json);
-    examine_all(&host);
-    return findings_conclude();
+    for (size_t i = 0; i < COUNT(examinations); i++) {
+        findings_matter(examinations[i].matters(&host));
+        examinations[i].examine(&host);
+    }
+    return findings_conclude(form);
 }
 
 int command_trial(int count, char **arguments)

@@ -1,6 +1,5 @@
 /* enable and disable. */
 #include "common/hosts_line.h"
-#include "helper/clat/firewall.h"
 #include "helper/clat/sync.h"
 #include "helper/clat/trigger.h"
 #include "helper/commands/commands.h"
@@ -126,12 +125,9 @@ static bool may_use_clat(void)
     if (process_is_in_chroot())
         return true;
     const struct text obstacle = mode_clat_obstacle();
-    const enum firewall firewall = firewall_examine();
     if (obstacle.s[0])
         complain("the CLAT cannot run here: %s; nothing was changed. Try --sockets=shim",
                  obstacle.s);
-    else if (firewall != FIREWALL_NO_OBSTACLE)
-        complain("warning: %s", firewall_describe(firewall));
     return !obstacle.s[0];
 }
 
@@ -140,6 +136,7 @@ static enum exit_status set_up(bool hosts, enum sockets_mode mode, bool preload)
 {
     if (!edit_lock() || (mode == SOCKETS_CLAT && !may_use_clat()))
         return EXIT_NO;
+    const bool is_users_choice = mode == SOCKETS_CLAT;
     if (mode == SOCKETS_MODES)
         mode = pick_mode(preload);
     if (mode == SOCKETS_CLAT) {
@@ -148,7 +145,14 @@ static enum exit_status set_up(bool hosts, enum sockets_mode mode, bool preload)
         warn_of(&hazards);
     }
     const enum exit_status status = edit_files(hosts, preload ? mode_library(mode) : NULL);
-    return status == EXIT_YES && !mode_set_clat(mode == SOCKETS_CLAT) ? EXIT_NO : status;
+    if (status != EXIT_YES)
+        return status;
+    if (!mode_set_clat(mode == SOCKETS_CLAT))
+        return EXIT_NO;
+    const struct text finding = is_users_choice ? mode_firewall_finding() : (struct text){""};
+    if (finding.s[0])
+        complain("warning: %s", finding.s);
+    return EXIT_YES;
 }
 
 static enum sockets_mode parse_mode(const char *name)

@@ -121,6 +121,9 @@ static void take_signal(struct loop *loop)
     } else if (signal.ssi_signo != SIGCHLD) {
         loop->stopping = true;
         loop->failed = !loop->run.mode.watch && !loop->run.mode.linger;
+    } else if (trigger_has_died() || hooks_runner_has_died()) {
+        complain("a child that does root's work for us has ended; start pref64 again");
+        loop->stopping = loop->failed = true;
     } else {
         loop->job_failed |= !jobs_reap(&loop->jobs);
         loop->run.has_news = true;

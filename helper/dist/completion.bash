@@ -27,7 +27,8 @@ _pref64() {
         set,--interface) words=$(cd /sys/class/net && echo *) ;;
         *,--lifetime | *,--linger | *,--timeout | *,--prefix | *,-c) words= ;;
         set,*) words="--interface --lifetime --help" ;;
-        status,* | doctor,*) words="--json --help" ;;
+        status,*) words="--json --metrics --check --help" ;;
+        doctor,*) words="--json --verbose --help" ;;
         wait,*) words="--timeout --help" ;;
         hooks,*) words="--withdraw --help" ;;
         enable,*) words="--sockets --no-preload --help" ;;

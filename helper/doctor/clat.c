@@ -19,10 +19,10 @@ static void examine_device(void)
     struct attempts attempts = {.port = DISCARD_PORT};
     attempts_add(&attempts, address_map((struct in_addr){htonl(CLAT_GATEWAY)}), 0);
     attempts_make(&attempts);
-    if (attempts.at[0].error == ECONNREFUSED)
-        found_good(TOPIC, "its programs answer on this host");
+    if (attempts.at[0].error == ECONNREFUSED && !attempt_was_rejected(attempts.at))
+        found_good(TOPIC, "a test packet gets to it and back");
     else
-        found_fault(TOPIC, CLAT_FIX, "its programs do not answer: %s",
+        found_fault(TOPIC, CLAT_FIX, "a test packet does not get to it and back: %s",
                     attempt_describe(attempts.at).s);
 }
 
@@ -64,9 +64,9 @@ static void examine_own_clat(const struct host *host)
     found_fact(TOPIC, "%s", report_counters(&host->clat).s);
     found_fact(TOPIC, "ip and inet firewall rules see its traffic, on " CLAT_DEVICE
                       "; ip6 rules, and rules for the uplink, do not");
-    if (host->firewall != FIREWALL_NO_OBSTACLE)
-        found_doubt(TOPIC, "give IPv4 the rules that IPv6 has, or " USE_THE_SHIM, "%s",
-                    firewall_describe(host->firewall));
+    if (host->firewall.s[0])
+        found_doubt(TOPIC, "give both families the same rules, for the device " CLAT_DEVICE " too",
+                    "%s", host->firewall.s);
     struct hazards hazards;
     hazards_find_for_clat(&hazards);
     FOR_EACH (hazard, hazards)
@@ -75,7 +75,7 @@ static void examine_own_clat(const struct host *host)
         found_doubt(TOPIC, ENABLE, "it follows no change: " UNIT_CLAT " is not active");
 }
 
-void examine_clat(const struct host *host)
+void examine_clat(struct host *host)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
     struct clat clat;

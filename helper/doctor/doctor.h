@@ -1,7 +1,6 @@
 /* The doctor's examinations, from the bottom of the chain up. They change nothing. */
 #pragma once
 
-#include "helper/clat/firewall.h"
 #include "helper/clat/record.h"
 #include "helper/doctor/trial.h"
 #include "helper/doctor/url.h"
@@ -13,6 +12,8 @@
 #define CLAT_FIX                                                                                   \
     "let the firewall's IPv4 rules pass the device pref64, run 'sudo pref64 refresh', or "         \
     "else " USE_THE_SHIM
+
+#define MEND_THE_VPN "see that the VPN is connected, and that it lets this traffic through"
 
 struct target {
     struct url url;
@@ -47,6 +48,8 @@ struct proxy {
 struct other_prefix {
     struct prefix prefix;
     struct server server;
+    bool is_standby; /* The server is one of the settings, and is not asked while another gives one.
+                      */
 };
 
 struct host {
@@ -57,8 +60,8 @@ struct host {
     struct proxy proxy;
     LIST(struct other_prefix, MAX_EXAMINED) other_prefixes;
     struct clat_record clat;
-    enum firewall firewall;
-    int echo_fd; /* -1 without the privilege. */
+    struct text firewall; /* What probes found wrong with it, or empty. */
+    int echo_fd;          /* -1 without the privilege. */
     bool was_root, has_ipv4, shim_works;
 };
 
@@ -76,7 +79,7 @@ struct text fix_for_prefix(const struct host *host, const struct other_prefix *o
 bool needs_nat64(const struct host *host);
 
 /* Carrier, IPv6 address, route and router. */
-void examine_links(const struct host *host);
+void examine_links(struct host *host);
 /* This one also finds the other prefixes. */
 void examine_resolvers(struct host *host);
 /* The configuration, the cache and each source. */
@@ -86,10 +89,10 @@ void examine_prefixes(struct host *host);
 void examine_private_addresses(const struct host *host);
 /* The hosts line, the two libraries, the units and nscd. */
 void examine_installation(struct host *host);
-void examine_dns_service(const struct host *host);
-void examine_clat(const struct host *host);
-void examine_proxy(const struct host *host);
+void examine_dns_service(struct host *host);
+void examine_clat(struct host *host);
+void examine_proxy(struct host *host);
 void examine_name(const struct host *host);
 /* Last, one of these: which rule decides and which way works, or what is known without a target. */
-void examine_target(const struct host *host);
-void examine_ipv4(const struct host *host);
+void examine_target(struct host *host);
+void examine_ipv4(struct host *host);

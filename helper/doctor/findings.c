@@ -1,5 +1,10 @@
 #include "helper/doctor/findings.h"
 
+#include "helper/setup/mode.h"
+#include "helper/setup/preload.h"
+#include "helper/system/hosts_line.h"
+#include "helper/util/list.h"
+
 #include <jansson.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -9,14 +14,13 @@
 
 struct grade {
     const char *word, *name, *colour;
-    bool is_fault;
 };
 
-static const struct grade good = {"ok", "ok", "32", false};
-static const struct grade fact = {"-", "info", "2", false};
-static const struct grade untested = {"?", "untested", "2", false};
-static const struct grade doubt = {"warn", "warning", "33", false};
-static const struct grade fault = {"FAIL", "fault", "1;31", true};
+static const struct grade good = {"ok", "ok", "32"};
+static const struct grade fact = {"-", "info", "2"};
+static const struct grade untested = {"?", "untested", "2"};
+static const struct grade doubt = {"warn", "warning", "33"};
+static const struct grade fault = {"FAIL", "fault", "1;31"};
 
 /* The README has the same commands. */
 static const char recipe[] =
@@ -28,11 +32,16 @@ static const char recipe[] =
     "    echo 'exclude = private' | sudo tee -a /etc/pref64.conf\n"
     "    sudo pref64 refresh";
 
+struct entry {
+    const struct grade *grade;
+    struct text topic, fix;
+    char line[1024];
+};
+
+static LIST(struct entry, 1024) findings;
 static bool has_recipe;
 static enum traffic traffic;
 static bool faults_matter = true;
-static json_t *all; /* NULL for lines. */
-static struct text first_topic, first_fix;
 
 const char *word_for_command(const char *name)
 {
@@ -45,10 +54,20 @@ void findings_add_recipe(void)
     has_recipe = true;
 }
 
-void findings_begin(enum traffic seen, bool as_json)
+struct text fix_by_enabling(void)
+{
+    struct text entry;
+    const enum sockets_mode mode = mode_of_host();
+    const bool preloads = preload_registered(&entry);
+    if (mode == SOCKETS_NONE && !preloads && !hosts_line_names("pref64"))
+        return text_format(RUN("sudo pref64 enable"));
+    return text_format(RUN("sudo pref64 enable --sockets=%s%s"), mode_names[mode],
+                       preloads ? "" : " --no-preload");
+}
+
+void findings_set_traffic(enum traffic seen)
 {
     traffic = seen;
-    all = as_json ? must(json_array()) : NULL;
 }
 
 void findings_matter(bool matter)
@@ -64,85 +83,113 @@ static bool wants_colour(void)
            !(terminal && strcmp(terminal, "dumb") == 0);
 }
 
-__attribute__((format(printf, 4, 0))) static void
-print(struct grade grade, const char *topic, const char *fix, const char *format, va_list arguments)
+__attribute__((format(printf, 4, 0))) static void add(const struct grade *grade, const char *topic,
+                                                      const char *fix, const char *format,
+                                                      va_list arguments)
 {
-    char line[1024];
-    vsnprintf(line, sizeof line, format, arguments);
-    if (grade.is_fault && (!faults_matter || traffic == TRAFFIC_WORKS))
-        grade = doubt;
-    if (grade.is_fault && !findings_have_fault()) {
-        first_topic = text_format("%s", topic);
-        first_fix = text_format("%s", fix);
-    }
-    if (all) {
-        json_array_append_new(all, must(json_pack("{ss ss ss ss?}", "topic", topic, "grade",
-                                                  grade.name, "text", line, "fix", fix)));
-        return;
-    }
-    const struct text mark = wants_colour()
-                                 ? text_format("\033[%sm%-4s\033[0m", grade.colour, grade.word)
-                                 : text_format("%-4s", grade.word);
-    say("%s  %-13s %s%s%s", mark.s, topic, line, fix ? ". Fix: " : "", fix ? fix : "");
+    /* In a full list the last gives way, so that the conclusion about the traffic is never lost. */
+    struct entry *entry = APPEND(findings) ?: &findings.at[findings.count - 1];
+    *entry = (struct entry){grade == &fault && !faults_matter ? &doubt : grade,
+                            text_format("%s", topic), .fix = text_format("%s", fix ? fix : "")};
+    vsnprintf(entry->line, sizeof entry->line, format, arguments);
 }
 
-#define PRINT(grade, fix)                                                                          \
+#define ADD(grade, fix)                                                                            \
     va_list arguments;                                                                             \
     va_start(arguments, format);                                                                   \
-    print(grade, topic, fix, format, arguments);                                                   \
+    add(grade, topic, fix, format, arguments);                                                     \
     va_end(arguments)
 
 void found_good(const char *topic, const char *format, ...)
 {
-    PRINT(good, NULL);
+    ADD(&good, NULL);
 }
 
 void found_fact(const char *topic, const char *format, ...)
 {
-    PRINT(fact, NULL);
+    ADD(&fact, NULL);
 }
 
 void found_untested(const char *topic, const char *format, ...)
 {
-    PRINT(untested, NULL);
+    ADD(&untested, NULL);
 }
 
 void found_doubt(const char *topic, const char *fix, const char *format, ...)
 {
-    PRINT(doubt, fix);
+    ADD(&doubt, fix);
 }
 
 void found_fault(const char *topic, const char *fix, const char *format, ...)
 {
-    PRINT(fault, fix);
+    ADD(&fault, fix);
 }
 
 void found_flaw(bool in_the_way, const char *topic, const char *fix, const char *format, ...)
 {
-    PRINT(in_the_way ? fault : doubt, fix);
+    ADD(in_the_way ? &fault : &doubt, fix);
+}
+
+static const struct entry *first_fault(void)
+{
+    FOR_EACH (entry, findings)
+        if (entry->grade == &fault)
+            return entry;
+    return NULL;
 }
 
 bool findings_have_fault(void)
 {
-    return first_topic.s[0] != '\0';
+    return first_fault() != NULL;
 }
 
-enum exit_status findings_conclude(void)
+static void print_json(const struct entry *first)
 {
-    const bool broken = findings_have_fault();
-    if (all) {
-        json_t *report = must(json_pack(
-            "{so ss? so ss?}", "works",
-            traffic == TRAFFIC_UNTESTED ? json_null() : json_boolean(traffic == TRAFFIC_WORKS),
-            "first_fault", broken ? first_topic.s : NULL, "findings", all, "recipe",
-            has_recipe && broken ? recipe : NULL));
-        json_dumpf(report, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
-        putchar('\n');
-        json_decref(report);
-    } else if (broken) {
-        if (has_recipe)
-            say("\n%s", recipe);
-        say("\nFirst broken link: %s. Fix: %s", first_topic.s, first_fix.s);
+    json_t *all = must(json_array());
+    FOR_EACH (entry, findings)
+        json_array_append_new(all, must(json_pack("{ss ss ss ss?}", "topic", entry->topic.s,
+                                                  "grade", entry->grade->name, "text", entry->line,
+                                                  "fix", entry->fix.s[0] ? entry->fix.s : NULL)));
+    json_t *report = must(json_pack(
+        "{so ss? so ss?}", "works",
+        traffic == TRAFFIC_UNTESTED ? json_null() : json_boolean(traffic == TRAFFIC_WORKS),
+        "first_fault", first ? first->topic.s : NULL, "findings", all, "recipe",
+        has_recipe && first ? recipe : NULL));
+    json_dumpf(report, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
+    putchar('\n');
+    json_decref(report);
+}
+
+static void print_text(const struct entry *first, bool is_verbose)
+{
+    if (first)
+        say("Broken: %s.", first->line);
+    else if (traffic == TRAFFIC_WORKS)
+        say("It works: programs reach that host.");
+    else
+        say("No fault was found. To test traffic, name a host: 'pref64 doctor HOST:PORT'.");
+    FOR_EACH (entry, findings) {
+        const struct grade *grade = entry->grade;
+        const struct text mark =
+            wants_colour() ? text_format("\033[%sm%-4s\033[0m", grade->colour, grade->word)
+                           : text_format("%-4s", grade->word);
+        if (is_verbose || grade == &fault || grade == &doubt)
+            say("%s  %-13s %s%s%s", mark.s, entry->topic.s, entry->line,
+                entry->fix.s[0] ? ". Fix: " : "", entry->fix.s);
     }
-    return broken ? EXIT_NO : EXIT_YES;
+    if (first && has_recipe)
+        say("\n%s", recipe);
+}
+
+enum exit_status findings_conclude(enum report_form form)
+{
+    FOR_EACH (entry, findings)
+        if (entry->grade == &fault && traffic == TRAFFIC_WORKS)
+            entry->grade = &doubt;
+    const struct entry *first = first_fault();
+    if (form == REPORT_JSON)
+        print_json(first);
+    else
+        print_text(first, form == REPORT_VERBOSE);
+    return first ? EXIT_NO : EXIT_YES;
 }

@@ -6,8 +6,11 @@
 /* Fixes are in these words, so that they can be followed to the letter. */
 #define RUN(command) "run '" command "'"
 #define REFRESH RUN("sudo pref64 refresh")
-#define ENABLE RUN("sudo pref64 enable")
+#define ENABLE fix_by_enabling().s
 #define PUT(setting) "put '" setting "' in " CONFIG_PATH ", then " REFRESH
+
+/* With the options that keep the host in the mode that it has. */
+struct text fix_by_enabling(void);
 
 /* An interface's name is any bytes, and a fix may be pasted into a shell. */
 const char *word_for_command(const char *name);
@@ -19,7 +22,7 @@ enum traffic {
 };
 
 /* Where the traffic has been seen to work, nothing is worse than a warning. */
-void findings_begin(enum traffic traffic, bool as_json);
+void findings_set_traffic(enum traffic seen);
 /* Whether the faults that follow can be in the traffic's way. If not, they too are warnings. */
 void findings_matter(bool matter);
 
@@ -38,5 +41,12 @@ void found_flaw(bool in_the_way, const char *topic, const char *fix, const char 
 void findings_add_recipe(void);
 
 bool findings_have_fault(void);
-/* Names the first fault, if there was one, and gives the exit status. */
-enum exit_status findings_conclude(void);
+
+enum report_form {
+    REPORT_BRIEF, /* The verdict, and what is wrong. */
+    REPORT_VERBOSE,
+    REPORT_JSON,
+};
+
+/* Prints them, and gives the exit status. */
+enum exit_status findings_conclude(enum report_form form);

@@ -76,7 +76,7 @@ static void examine_hosts_line(void)
     bytes_free(&text);
 }
 
-void examine_dns_service(const struct host *host)
+void examine_dns_service(struct host *host)
 {
     struct bytes services = hosts_line_read();
     const bool in_the_way = !host->target.host || (host->target.error && host->name.in_dns);
@@ -97,7 +97,7 @@ static bool examine_shim(void)
         if (mode_of_host() == SOCKETS_CLAT)
             found_fact("shim", "not in " PRELOAD_PATH ", so literals go through the CLAT");
         else
-            found_doubt("shim", ENABLE,
+            found_doubt("shim", "start programs with 'pref64 run', or choose another mode",
                         "not in " PRELOAD_PATH ", so literals need 'pref64 run' or a CLAT");
         return false;
     }

@@ -92,7 +92,7 @@ static bool find_global_address(struct text *interface)
     return found;
 }
 
-void examine_links(const struct host *host)
+void examine_links(struct host *host)
 {
     const struct network *network = &host->world.network;
     const struct overview *overview = host->overview;

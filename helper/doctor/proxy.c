@@ -65,7 +65,7 @@ bool proxy_is_dead(const struct proxy *proxy)
     return proxy->variable && proxy->trial.result != TRIAL_CONNECTED;
 }
 
-void examine_proxy(const struct host *host)
+void examine_proxy(struct host *host)
 {
     const struct proxy *proxy = &host->proxy;
     if (proxy_is_dead(proxy))

@@ -3,6 +3,7 @@
 #include "helper/doctor/findings.h"
 #include "helper/doctor/probes.h"
 #include "helper/net/check.h"
+#include "helper/netlink/links.h"
 #include "helper/policy/checks.h"
 #include "helper/policy/describe.h"
 
@@ -131,13 +132,15 @@ void examine_prefixes(struct host *host)
     }
 }
 
-void examine_ipv4(const struct host *host)
+void examine_ipv4(struct host *host)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
     const struct in_addr anywhere = {htonl(WELL_KNOWN_ADDRESS_1)};
     const struct in6_addr mapped = address_map(anywhere);
     const struct route_entry path = route_to(&mapped);
     const struct text route = path_describe(&path);
+    if (host->target.host)
+        return;
     if (!host->has_ipv4)
         found_fact("IPv4", "no default route of its own, so IPv4 hosts need a NAT64");
     else if (cache->flags & CACHE_ALWAYS)
@@ -147,6 +150,8 @@ void examine_ipv4(const struct host *host)
     else if (probe_gateway(&path, false) != PROBE_SILENT)
         found_untested("IPv4", "the route %s stops synthesis; what lies beyond it was not tested",
                        route.s);
+    else if (link_to_show(path.link).is_tunnel)
+        found_fault("IPv4", MEND_THE_VPN, "the route %s leads into a tunnel that is dead", route.s);
     else
         found_fault("IPv4",
                     host->overview->in_use.count > 0 ? PUT("synthesize = always")

@@ -27,7 +27,10 @@ struct text fix_for_prefix(const struct host *host, const struct other_prefix *o
 {
     const struct offer *in_use = &host->overview->in_use.at[0];
     const struct discovery *source = state_discovery(&host->world.state, in_use->discovery);
-    if (source && server_same_host(&source->server, &other->server))
+    if (other->is_standby && host->world.config.check_server[0] == '\0')
+        return text_format("to have a dead NAT64 left, name an IPv4 host that answers ping: " PUT(
+            "check-server = HOST"));
+    if (other->is_standby || (source && server_same_host(&source->server, &other->server)))
         return text_format(RUN("sudo pref64 refresh --force"));
     if (source && host->world.config.server_count > 0)
         return text_format(PUT("server = %s"), show_server(&other->server).s);
@@ -46,7 +49,7 @@ static void compare_prefixes(struct host *host, const struct finding *finding)
             known |= prefix_equal(&other->prefix, &offer->prefix);
         struct other_prefix *other = known ? NULL : APPEND(host->other_prefixes);
         if (other)
-            *other = (struct other_prefix){offer->prefix, finding->server};
+            *other = (struct other_prefix){offer->prefix, finding->server, false};
     }
 }
 
@@ -120,6 +123,13 @@ static void examine_other_prefixes(struct host *host)
             TOPIC, text_format("if the prefix in use is dead, %s", fix_for_prefix(host, other).s).s,
             "%s offers %s, while %s is in use", show_server(&other->server).s,
             show_prefix(&other->prefix).s, offer_describe(host->overview->in_use.at).s);
+    /* It is no cause for a warning that these have other prefixes. */
+    const size_t active = host->other_prefixes.count;
+    FOR_EACH (discovery, state->discoveries)
+        if (discovery->standby && host->world.config.server_count > 0)
+            ask(host, &discovery->server, true, &finding);
+    for (size_t i = active; i < host->other_prefixes.count; i++)
+        host->other_prefixes.at[i].is_standby = true;
 }
 
 static void examine_options(const struct host *host)

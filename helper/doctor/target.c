@@ -3,6 +3,7 @@
 #include "helper/doctor/findings.h"
 #include "helper/doctor/path_mtu.h"
 #include "helper/doctor/probes.h"
+#include "helper/netlink/links.h"
 #include "helper/policy/describe.h"
 #include "helper/setup/mode.h"
 
@@ -149,6 +150,12 @@ static struct text fix_for_order(const struct host *host, const struct ways *way
         show_ipv4(ways->v4).s, show_ipv4(ways->v4).s);
 }
 
+/* For an address that no CLAT's route leads to. */
+static bool lacks_own_clat(const struct host *host)
+{
+    return mode_of_host() == SOCKETS_CLAT && host->clat.obstacle.state != CLAT_NOT_NEEDED;
+}
+
 static void examine_synthesized(const struct host *host, const struct ways *ways)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
@@ -156,17 +163,32 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
     const struct text shown = show_ipv4(ways->v4);
     const bool by_clat = route_probe(ways->v4, false) == ROUTE_CLAT;
     const bool literal = host->target.is_literal;
-    found_good(TOPIC, "%s is synthesized as %s: no rule is against it", shown.s,
-               show_ipv6(&first->address).s);
+    /* A CLAT refuses with a reset of its own, so only the far host's other answer shows a closed
+     * port. */
+    const bool by_ipv4 =
+        by_clat ? ways->native->error == 0 || (attempt_got_there(ways->native) && ways->by_nat64 &&
+                                               ways->by_nat64->error != 0)
+                : attempt_got_there(ways->native);
+    /* The trial was of one kind of program, and there are others. */
+    if (by_clat ? !ways->by_nat64 || !by_ipv4 : lacks_own_clat(host))
+        findings_set_traffic(TRAFFIC_FAILS);
+    found_good(TOPIC, "%s is synthesized as %s", shown.s, show_ipv6(&first->address).s);
     if (!ways->by_nat64 && ways->other)
         found_fault(TOPIC, fix_for_prefix(host, ways->other).s,
                     "the prefix in use, %s, is dead, while %s, which %s offers, works",
                     prefix_in(host, first).s, show_prefix(&ways->other->prefix).s,
                     show_server(&ways->other->server).s);
-    else if (!ways->by_nat64 && attempt_got_there(ways->native))
-        found_fault(
-            TOPIC, cache->flags & CACHE_ALWAYS ? PUT("synthesize = auto") : PUT("bypass-clat = no"),
-            "the NAT64 does not reach %s, but IPv4 does", shown.s);
+    else if (!ways->by_nat64 && by_ipv4 && by_clat)
+        found_fault(TOPIC, "let it through this host's IPv6 firewall, or give IPv4 the same rule",
+                    "a rule for IPv6 alone stops %s, and the CLAT goes round it",
+                    attempt_describe(first).s);
+    else if (!ways->by_nat64 && by_ipv4)
+        found_fault(TOPIC,
+                    text_format("see that the NAT64 is up, or to leave that address to IPv4 " PUT(
+                                    "exclude = %s"),
+                                shown.s)
+                        .s,
+                    "the NAT64 does not reach %s, but IPv4 does", shown.s);
     else if (!ways->by_nat64 && attempt_was_rejected(first))
         found_fault(TOPIC, "let it through that firewall", "a firewall is in the way to %s",
                     attempt_describe(first).s);
@@ -178,17 +200,21 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
         found_fault(TOPIC, fix_for_order(host, ways).s,
                     "the first prefix, %s, is dead, while %s works", prefix_in(host, first).s,
                     prefix_in(host, ways->by_nat64).s);
-    else if (by_clat && attempt_got_there(ways->native))
+    else if (by_clat && by_ipv4)
         found_good(TOPIC, "the CLAT reaches %s too", shown.s);
     else if (by_clat)
         found_fault(TOPIC, host->has_ipv4 ? "restart the CLAT, or stop it" : CLAT_FIX,
                     "the CLAT does not reach %s", shown.s);
+    else if (lacks_own_clat(host))
+        found_fault(TOPIC, host->clat.obstacle.fix.s[0] ? host->clat.obstacle.fix.s : CLAT_FIX,
+                    "programs that send IPv4 do not reach %s (%s)", shown.s,
+                    attempt_describe(ways->native).s);
     else if (literal && (cache->flags & CACHE_NO_SOCKETS))
         found_fault(
             TOPIC, PUT("sockets = yes"),
             "sockets = no leaves out the programs that connect to a literal without a lookup");
     else if (literal && !(host->shim_works && mode_of_host() == SOCKETS_SHIM))
-        found_fault(TOPIC, ENABLE,
+        found_fault(TOPIC, "start such programs with 'pref64 run', or choose another mode",
                     "%s is a literal, and those need the shim's socket layer or a CLAT", shown.s);
 }
 
@@ -200,6 +226,11 @@ static void examine_routed(const struct ways *ways)
                                         verdict_describe(VERDICT_ROUTED), path_describe(&path).s);
     if (attempt_got_there(ways->native))
         found_good(TOPIC, "%s", why.s);
+    else if (link_to_show(path.link).is_tunnel)
+        found_fault(TOPIC, MEND_THE_VPN, "%s, a tunnel by which it does not answer", why.s);
+    else if (attempt_was_rejected(ways->native))
+        found_fault(TOPIC, "let it through that firewall", "%s, which is dead: %s", why.s,
+                    attempt_describe(ways->native).s);
     else if (ways->by_nat64)
         found_fault(TOPIC, PUT("synthesize = always"),
                     "%s, which is dead, while the NAT64 reaches it", why.s);
@@ -281,9 +312,11 @@ static void examine_traffic(const struct host *host)
         found_good("traffic", "a new program reaches %s (%s)", name.s, trial->detail.s);
 }
 
-void examine_target(const struct host *host)
+void examine_target(struct host *host)
 {
     const struct target *target = &host->target;
+    if (!target->host)
+        return;
     if (!target->is_literal)
         examine_name(host);
     if (target->has_ipv6 && !name_misleads(&host->name))

@@ -2,9 +2,11 @@
 
 #include "helper/clat/firewall.h"
 #include "helper/clat/ipv6.h"
+#include "helper/clat/report.h"
 #include "helper/clat/sync.h"
 #include "helper/setup/preload.h"
 #include "helper/setup/units.h"
+#include "helper/store/overview.h"
 #include "helper/system/files.h"
 #include "helper/system/process.h"
 
@@ -39,6 +41,43 @@ struct text mode_clat_obstacle(void)
     return text_format("%s", clat_try(&obstacle) ? "" : obstacle.reason.s);
 }
 
+static void add_prefix(struct probed_prefixes *prefixes, const struct prefix *prefix)
+{
+    FOR_EACH (known, *prefixes)
+        if (prefix_equal(known, prefix))
+            return;
+    struct prefix *slot = APPEND(*prefixes);
+    if (slot)
+        *slot = *prefix;
+}
+
+/* Those that are in use or configured, or else the well-known one. */
+static struct probed_prefixes prefixes_to_probe(void)
+{
+    const struct overview *overview = overview_read();
+    const struct config *config = &overview->config;
+    struct probed_prefixes prefixes = {0};
+    FOR_EACH (offer, overview->in_use)
+        add_prefix(&prefixes, &offer->prefix);
+    for (size_t i = 0; i < config->prefix_count; i++)
+        add_prefix(&prefixes, &config->prefixes[i]);
+    if (prefixes.count == 0)
+        add_prefix(&prefixes, &(struct prefix){{.s6_addr = {0, 0x64, 0xff, 0x9b}}, 96});
+    for (size_t i = 0; i < config->map_count; i++)
+        add_prefix(&prefixes, &config->maps[i].prefix);
+    return prefixes;
+}
+
+struct text mode_firewall_finding(void)
+{
+    static struct clat_record record;
+    report_read(&record);
+    if (record.obstacle.state != CLAT_UP)
+        return (struct text){""};
+    const struct probed_prefixes prefixes = prefixes_to_probe();
+    return firewall_probe(record.address, &prefixes);
+}
+
 struct text mode_clat_objection(void)
 {
     if (process_is_in_chroot())
@@ -46,13 +85,12 @@ struct text mode_clat_objection(void)
     /* clatd exits if it finds any IPv4 default route, and ours would be there first. */
     if (access(CLATD_ENABLED, F_OK) == 0)
         return text_format("clatd.service is enabled, and would not start beside it");
-    const enum firewall firewall = firewall_examine();
-    if (firewall != FIREWALL_NO_OBSTACLE)
-        return text_format("%s", firewall_describe(firewall));
-    /* First, because a container that may not load programs may not read IPsec's policies either.
-     */
-    const struct text obstacle = mode_clat_obstacle();
-    return obstacle.s[0] ? obstacle : ipv6_objection();
+    /* First, because a container that may not load programs may not do the rest either. */
+    struct text objection = mode_clat_obstacle();
+    if (!objection.s[0])
+        objection = ipv6_objection();
+    const struct probed_prefixes prefixes = prefixes_to_probe();
+    return objection.s[0] ? objection : clat_probe_firewall(&prefixes);
 }
 
 bool mode_set_clat(bool chosen)

@@ -25,3 +25,6 @@ struct text mode_clat_objection(void);
 
 /* Records whether the mode is clat, and brings the CLAT in line. Complains if it fails. */
 bool mode_set_clat(bool chosen);
+
+/* What probes find wrong with the firewall for a CLAT that is up, or empty. It takes root. */
+struct text mode_firewall_finding(void);

@@ -245,6 +245,11 @@ bool hooks_have_runner(void)
     return runner_runs(&runner);
 }
 
+bool hooks_runner_has_died(void)
+{
+    return runner_has_died(&runner);
+}
+
 void hooks_wake_runner(void)
 {
     runner_wake(&runner);

@@ -30,6 +30,7 @@ void hooks_resume(void);
  */
 void hooks_start_runner(void);
 bool hooks_have_runner(void);
+bool hooks_runner_has_died(void);
 void hooks_wake_runner(void);
 /* Waits for it to finish. */
 void hooks_stop_runner(void);

@@ -32,6 +32,14 @@ bool runner_runs(const struct runner *runner)
     return runner->process > 0;
 }
 
+bool runner_has_died(struct runner *runner)
+{
+    if (!runner_runs(runner) || waitpid(runner->process, NULL, WNOHANG) != runner->process)
+        return false;
+    runner->process = 0;
+    return true;
+}
+
 void runner_wake(const struct runner *runner)
 {
     if (runner_runs(runner))

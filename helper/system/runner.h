@@ -19,6 +19,8 @@ struct runner {
  */
 bool runner_start(struct runner *runner, int (*step)(void));
 bool runner_runs(const struct runner *runner);
+/* Whether it was started and has ended. Nothing can start another, once we have given up root. */
+bool runner_has_died(struct runner *runner);
 /* Wake-ups that come during a step lead to one more. */
 void runner_wake(const struct runner *runner);
 /* Wakes it for the last time, and waits for it to finish. */

@@ -9,6 +9,7 @@ enum clat_state {
     CLAT_NOT_NEEDED,
     CLAT_WAITING, /* For a prefix or a route. */
     CLAT_FAILED,
+    CLAT_BROKEN, /* The step set it up, and a part has gone since. No record has this. */
     CLAT_STATES,
 };
 

@@ -1,13 +1,16 @@
 """How our CLAT is chosen, set up, shown and taken away."""
 
 import itertools
+import os
+import signal
+import socket
 import subprocess
 
 import pytest
-from host import BUILD, PYTHON, SOURCE, wait_for
+from host import BUILD, PYTHON, SERVERS, SOURCE, wait_for
 from network import PAGE, PREFIX, WEB, V
 from packets import attached, detach
-from traffic import attempt, connect, echoes, network_state
+from traffic import attempt, capture, connect, echoes, network_state
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
@@ -35,21 +38,71 @@ SMTP = "tcp dport 25 reject"
     (chain("ip6", "input", "ct state established accept", "drop"), "clat", ""),
     (chain("inet", "output", SMTP), "clat", ""),
     (chain("ip6", "output", SMTP) + chain("ip", "output", SMTP), "clat", ""),
-    (chain("ip6", "output", SMTP), "shim", "filters outgoing IPv6 and not IPv4"),
-    (chain("ip6", "output", policy="drop"), "shim", "filters outgoing IPv6 and not IPv4"),
-    (chain("inet", "output", "ip6 daddr 2001:db8:64::/96 drop"), "shim", "filters outgoing IPv6"),
-    (chain("inet", "output", "oifname eth0 " + SMTP), "shim", "filters outgoing IPv6"),
-    (chain("ip", "input", policy="drop"), "shim", "drops IPv4 by policy"),
-    ("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP", "shim", "filters outgoing IPv6"),
-    ("ip6tables-legacy -P OUTPUT DROP", "shim", "filters outgoing IPv6"),
-    ("ip6tables-legacy -P OUTPUT DROP; iptables-legacy -A OUTPUT -p tcp -j DROP", "clat", ""),
+    (chain("inet", "output", "tcp dport 25 reject with tcp reset"), "clat", ""),
+    (chain("inet", "output", "tcp dport { 80, 443 } accept", "drop"), "clat", ""),
+    (chain("inet", "output", "ip6 daddr 2002::/24 reject"), "clat", ""),
+    (chain("ip6", "output", SMTP), "shim", "stops TCP port 25"),
+    (chain("ip6", "output", policy="drop"), "shim", "would go round it"),
+    (chain("inet", "output", f"ip6 daddr {PREFIX} drop"), "shim", f"for {PREFIX} and not for IPv4"),
+    (chain("inet", "output", "oifname eth0 " + SMTP), "shim", "stops TCP port 25"),
+    (f"nft 'add table inet t; add chain inet t c {{ ip6 daddr {PREFIX} tcp dport 80 reject; }}';"
+     + chain("inet", "output", "jump c"), "shim", "stops TCP port 80"),
+    (chain("ip", "input", policy="drop"), "shim", "no IPv4 reply in"),
+    (chain("inet", "input", "meta nfproto ipv4 drop"), "shim", "no IPv4 reply in"),
+    (chain("inet", "input", "iifname eth0 accept", "drop"), "shim", "no IPv4 reply in"),
+    (chain("ip", "output", "reject"), "shim", "no IPv4 out"),
+    ("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP", "shim", "stops TCP port 25"),
+    ("ip6tables-legacy -P OUTPUT DROP", "shim", "would go round it"),
+    ("ip6tables-legacy -P OUTPUT DROP; iptables-legacy -P OUTPUT DROP", "clat", ""),
     ("ip -6 rule add uidrange 7-7 prohibit", "shim", "routing rules by user"),
     ("ip xfrm policy add src ::/0 dst ::/0 dir out action block", "shim", "IPsec"),
 ])
 def test_a_plain_enable_picks_the_mode_and_says_why(client, host, mode, reason):
     client.sh(host)
+    client.configure(f"prefix = {PREFIX}")
+    before = network_state(client)
     said = client.pref64("enable").stdout
+    assert network_state(client) == before
     assert f"(--sockets={mode})" in said and reason in said and client.status()["sockets"] == mode
+
+
+def start_firewalld(client):
+    client.sh(f"cp -r {SERVERS}/etc/firewalld /etc")
+    client.start_bus()
+    client.start("firewalld", "--nofork", "--nopid")
+    wait_for(lambda: client.run("firewall-cmd", "--state", status=None).returncode == 0, 60)
+
+
+def start_ufw(client):
+    client.sh(f"""cp -r {SERVERS}/etc/ufw /etc; cp {SERVERS}/etc/default/ufw /etc/default
+                  cp /usr/share/ufw/iptables/*.rules /usr/share/ufw/ufw.conf /etc/ufw
+                  for tool in iptables ip6tables; do for end in '' -restore -save; do
+                      ln -sf xtables-nft-multi /usr/sbin/$tool$end; done; done
+                  sed -i /^IPT_SYSCTL/d /etc/default/ufw; ufw enable""")
+
+
+@pytest.mark.parametrize("start", [start_firewalld, start_ufw])
+def test_a_stock_firewall_leaves_the_host_its_clat(far_end, client, start):
+    start(client)
+    assert "drop" in client.run("nft", "list", "ruleset").stdout
+    client.switch_on(sockets=None)
+    assert client.status()["sockets"] == "clat" and attempt(client) == "works"
+    assert "firewall" not in client.pref64("doctor", f"{WEB}:7").stdout
+
+
+def test_probes_go_no_further_than_the_router_and_are_not_counted(net, own_clat, client):
+    with capture(net.router, "lan1") as sent, capture(net.router, "nat0") as beyond:
+        client.pref64("enable")
+    probe = socket.inet_pton(socket.AF_INET6, "2001:db8:64::c000:aa")
+    assert sum(frame[38:54] == probe for frame in sent) == 14
+    assert not any(probe in packet for packet in beyond)
+    assert not any(client.status()["own_clat"]["packets"].values())
+
+
+def test_enable_and_doctor_warn_of_a_rule_that_a_chosen_clat_goes_round(own_clat, client):
+    client.sh(chain("ip6", "output", SMTP))
+    assert "stops TCP port 25" in client.pref64("enable", "--sockets=clat").stderr
+    assert "stops TCP port 25" in client.pref64("doctor", f"{WEB}:7").stdout
 
 
 @pytest.mark.parametrize("wrapper", [WITHOUT_BPF, ["unshare", "-r"]], ids=["no BPF", "a container"])
@@ -220,19 +273,47 @@ def test_status_counts_packets_and_drops(own_clat, client):
     assert "up as 192.0.0.6 over eth0" in text and "3 sent, 3 received; dropped: 1 refused" in text
 
 
-@pytest.mark.parametrize("fault, words, fix", [
-    ("ip link set pref64 down", "taken down", "pref64 refresh"),
-    ("eth0", "does not reach", "pref64 refresh"),
-    ("pref64", "do not answer", "pref64 refresh"),
-    (chain("ip", "input", "iifname pref64 drop"), "firewall", "nft flush ruleset"),
+@pytest.mark.parametrize("fault, words", [
+    ("ip link set pref64 down", "taken down"),
+    ("ip link set pref64-peer down", "taken down"),
+    ("ip link del pref64", "taken down"),
+    ("ip -4 route del default", "default route has been deleted"),
+    ("ip -4 addr flush dev pref64", "default route has been deleted"),
+    ("eth0", "off the uplink"),
+    ("pref64", "off its device"),
 ])
-def test_doctor_names_a_broken_clat_and_its_fix(net, own_clat, client, fault, words, fix):
-    report = client.pref64("doctor", f"{WEB}:7").stdout
-    assert "ours is up" in report and "ip and inet firewall rules see its traffic" in report
+def test_the_reports_agree_with_a_static_program_on_each_missing_part(net, bind, own_clat, client,
+                                                                      fault, words):
+    def statuses():
+        results = [client.run(*command, status=None) for command in (
+            ["pref64", "status", "--check"], ["pref64", "doctor"], ["pref64", "doctor", "www.test"],
+            ["timeout", "3", "busybox", "wget", "-qO-", WEB])]
+        return [result.returncode != 0 for result in results], [each.stdout for each in results[:3]]
+    net.start_web()
+    assert statuses()[0] == [False] * 4
     client.sh(fault) if " " in fault else detach(client, fault)
-    assert words in client.pref64("doctor", f"{WEB}:7", status=1).stdout
-    client.sh(fix)
-    client.pref64("doctor", f"{WEB}:7")
+    failed, reports = statuses()
+    assert failed == [True] * 4 and all(words in report for report in reports)
+    assert "CLAT: broken: " in client.pref64("status").stdout
+    client.pref64("refresh")
+    assert statuses()[0] == [False] * 4
+
+
+@pytest.mark.parametrize("rule", [chain("ip", "input", "iifname pref64 drop"),
+                                  chain("ip", "output", "reject")], ids=["input", "output"])
+@pytest.mark.parametrize("target", [[], ["www.test:7"]])
+def test_doctor_names_a_firewall_that_stops_the_clat(bind, own_clat, client, rule, target):
+    client.pref64("doctor", *target)
+    client.sh(rule)
+    assert "firewall" in client.pref64("doctor", *target, status=1).stdout
+
+
+@pytest.mark.parametrize("nth", [0, 1])
+def test_watch_ends_if_one_of_its_privileged_children_does(own_clat, client, nth):
+    watch = client.watch()
+    children = open(f"/proc/{watch.pid}/task/{watch.pid}/children").read().split()
+    os.kill(int(children[nth]), signal.SIGKILL)
+    assert watch.wait(20) == 1 and "start pref64 again" in watch.log.read_text()
 
 
 @pytest.mark.parametrize("wrapper, words", [([], "by the CLAT"), (WITHOUT_BPF, "allows no CLAT")],

@@ -51,7 +51,7 @@ def test_the_setting_decides_and_status_and_doctor_name_the_clat(clat, client, b
     assert client.status()["clat"] == {"interface": "clat", "bypassed": bypassed}
     assert "CLAT: on clat" in client.pref64("status").stdout
     for target in ([], [WEB], ["www.test"]):
-        report = client.pref64("doctor", *target).stdout
+        report = client.pref64("doctor", "--verbose", *target).stdout
         assert "CLAT          on clat" in report and ("bypass-clat = no" in report) != bypassed
     client.ip("link del clat")
     assert client.status()["clat"] is None

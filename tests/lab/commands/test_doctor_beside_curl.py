@@ -90,7 +90,8 @@ CASES = {
     "the shim alone": Case(WEB, "echo 'hosts: files dns' >/etc/nsswitch.conf", "is not on it"),
     "behind dns": Case(NAME, "echo 'hosts: files dns [!UNAVAIL=return] pref64' >/etc/nsswitch.conf;"
                        "rm /etc/ld.so.preload", "stands after dns"),
-    "no shim": Case(WEB, "pref64 enable --sockets=none --no-preload", "need the shim"),
+    "no shim": Case(WEB, "pref64 enable --sockets=none --no-preload", "need the shim",
+                    prose=("choose another mode", "pref64 enable")),
     "ld.so.preload is private": Case(WEB, "chmod 600 /etc/ld.so.preload", "cannot read /etc/ld.so"),
     "no socket layer": Case(WEB, settings(f"prefix = {PREFIX}", "sockets = no"), "sockets = no"),
     "excluded": Case(WEB, settings(f"prefix = {PREFIX}", f"exclude = {WEB}"), "'exclude'"),
@@ -105,7 +106,7 @@ CASES = {
     "the router rejects it": Case(NAME, "", f"rejected by {ROUTER[:-1]}",
                                   firewall("forward", "tcp dport 80 reject"), elsewhere=True),
     "IPv4 is rejected": Case(WEB, IPV4 + "1", "which is dead",
-                             firewall("forward", "ip saddr 172.16.0.2 reject")),
+                             firewall("forward", "ip saddr 172.16.0.2 reject"), elsewhere=True),
     "a dead CLAT": Case(WEB, "ip tuntap add clat mode tun; ip link set clat up;"
                         "ip addr add 192.0.0.1 dev clat; ip route add default dev clat",
                         "the CLAT does not reach", prose=("or stop it", "ip link del clat")),
@@ -144,7 +145,8 @@ CASES = {
     "a read-only /run": Case(NAME, "rm -r /run/pref64; mount -o remount,ro /run", "is read-only",
                              prose=("for writing", "mount -o remount,rw /run; pref64 refresh")),
     "a literal with the resolver shim alone": Case(WEB, "pref64 enable --sockets=none",
-                                                   "need the shim"),
+                                                   "need the shim",
+                                                   prose=("another mode", "pref64 enable")),
     "no such name": Case("missing.test", "", "does not resolve", elsewhere=True),
 }
 

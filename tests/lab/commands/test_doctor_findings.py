@@ -6,11 +6,12 @@ import pytest
 from host import wait_for
 from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB, WEB6, ZONE
 from scripted_dns import ScriptedDns, good
+from traffic import add_tun
 from commands.test_doctor_beside_curl import DEAD, USER, apply, firewall
 
 
 def doctor(client, *target, status):
-    return client.pref64("doctor", *target, status=status).stdout
+    return client.pref64("doctor", "--verbose", *target, status=status).stdout
 
 
 def failures(report):
@@ -25,7 +26,7 @@ def healthy(net, bind, client):
 
 def test_a_healthy_host_has_a_line_for_each_link(healthy, client):
     report = doctor(client, "www.test", status=0)
-    topics = [line[6:19].strip() for line in report.splitlines()]
+    topics = [line[6:19].strip() for line in report.splitlines()[1:]]
     assert list(dict.fromkeys(topics)) == [
         "link", "address", "route", "router", "resolver", "configuration", "cache", "source set",
         "source ra", "source dns", "prefix", "hosts line", "module", "shim", "units", "nscd",
@@ -34,8 +35,16 @@ def test_a_healthy_host_has_a_line_for_each_link(healthy, client):
     assert [finding["topic"] for finding in findings] == topics
     assert WEB6 in report and "\x1b" not in report
     assert f"{PREFIX} is working" in doctor(client, status=0)
-    assert "\x1b[32mok" in client.run("script", "-qec", "pref64 doctor", "/dev/null").stdout
+    assert "\x1b[32mok" in client.run("script", "-qec", "pref64 doctor -v", "/dev/null").stdout
     client.run("setpriv", "--reuid=65534", "pref64", "doctor", WEB)
+
+
+def test_a_healthy_host_gets_one_line(healthy, client):
+    client.configure(f"prefix = {PREFIX}")
+    client.watch()
+    client.sh("rm -f /lib/ld-linux.so.2 /libx32/*; pref64 wait")
+    assert client.pref64("doctor", WEB).stdout == "It works: programs reach that host.\n"
+    assert client.pref64("doctor").stdout.startswith("No fault was found.")
 
 
 @pytest.mark.parametrize("damage, message", [
@@ -56,7 +65,9 @@ def test_the_first_broken_link_is_named_with_its_fix(healthy, client, damage, me
     report = doctor(client, status=1)
     assert message in failures(report)[0]
     assert all(". Fix: " in line for line in failures(report))
-    assert report.splitlines()[-1].startswith("First broken link")
+    brief = client.pref64("doctor", status=1).stdout.splitlines()
+    assert brief[0].startswith("Broken: ") and message in brief[0]
+    assert not any(line.startswith(("ok", "-", "?")) for line in brief)
 
 
 def test_an_expired_cache_is_a_fault(healthy, client):
@@ -84,7 +95,7 @@ def test_without_a_target_traffic_is_called_untested(net, bind, client):
 
 
 def test_an_ordinary_user_learns_that_the_nat64_is_down(net, healthy, client):
-    as_user = ["setpriv", "--reuid=65534", "pref64", "doctor"]
+    as_user = ["setpriv", "--reuid=65534", "pref64", "doctor", "--verbose"]
     assert "is working" in client.run(*as_user).stdout
     net.router.ip(f"route replace unreachable {PREFIX}")
     assert "not working" in failures(client.run(*as_user, status=1).stdout)[0]
@@ -212,3 +223,47 @@ def test_a_stale_nscd_is_named(net, healthy, client):
     assert "nscd gives a stale answer" in fault["text"]
     apply(client, fault["fix"])
     assert client.run("curl", "-s", "www.test").stdout == PAGE
+
+
+@pytest.mark.parametrize("options", ["--sockets=none", "--sockets=shim", "--sockets=clat",
+                                     "--sockets=clat --no-preload"])
+def test_its_advice_keeps_the_mode(healthy, client, options):
+    client.sh(f"pref64 enable {options}; pref64 refresh")
+    before = client.status()
+    client.sh("echo 'hosts: files dns' >/etc/nsswitch.conf")
+    apply(client, first_fault(client)["fix"])
+    after = client.status()
+    assert after["enabled"] and all(after[key] == before[key] for key in ("sockets", "preload"))
+
+
+def test_a_dead_tunnel_is_named_and_not_gone_round(net, healthy, client):
+    add_tun(net)
+    client.ip("addr add 10.8.0.2/24 dev tun0", "route add default dev tun0")
+    report = doctor(client, "www.test", status=1)
+    assert "dev tun0, a tunnel" in failures(report)[0] and "synthesize = " not in report
+
+
+def test_a_rule_for_ipv6_alone_is_named_and_not_gone_round(far_end, client):
+    client.switch_on(sockets="clat")
+    client.sh(firewall("output", f"ip6 daddr {PREFIX} drop"))
+    report = doctor(client, f"{WEB}:7", status=1)
+    assert "a rule for IPv6 alone" in "".join(failures(report)) and "bypass-clat" not in report
+
+
+def test_the_clats_own_reset_is_not_taken_for_a_closed_port(far_end, client):
+    """The CLAT has yet to hear that the address is no longer excluded."""
+    client.switch_on(f"prefix = {PREFIX}", f"exclude = {WEB}", sockets="clat")
+    client.configure(f"prefix = {PREFIX}")
+    client.sh("cd /var/lib/pref64; mv clat away; mv /run/pref64-clat.json record; pref64 refresh;"
+              "mv away clat; mv record /run/pref64-clat.json")
+    assert "the CLAT does not reach" in "".join(failures(doctor(client, f"{WEB}:7", status=1)))
+
+
+def test_a_standby_server_that_works_is_named_with_the_setting(net, bind, client):
+    net.start_nat64()
+    ScriptedDns(net, lambda query: good(query, prefixes=[DEAD]))
+    client.switch_on(f"server = {SCRIPTED} {DNS64}")
+    fault = first_fault(client, "www.test")
+    assert f"{PREFIX}, which {DNS64} offers, works" in fault["text"]
+    apply(client, fault["fix"].replace("HOST", WEB))
+    doctor(client, "www.test", status=0)
