@@ -68,6 +68,7 @@ void record_load(struct clat_record *record)
         .address = {htonl((uint32_t)number(all, "address"))},
         .uplink = (uint32_t)number(all, "uplink"),
         .mtu = (uint32_t)number(all, "mtu"),
+        .fault = text_format("%s", string(all, "fault")),
         .carrier_changes = (uint32_t)number(all, "carrier_changes"),
         .counters = counters_from_json(all, json_object_get(all, "drops")),
         .ports = {port_list_parse(string(all, "added_ports")), number(all, "port_count") != 0}};
@@ -101,6 +102,7 @@ int record_save(const struct clat_record *record)
         record->ports.is_one_block, "added_ports", added.data, "links", links, "drops", drops));
     counters_to_json(&record->counters, all, drops);
     json_object_set_new(all, "carrier_changes", json_integer(record->carrier_changes));
+    json_object_set_new(all, "fault", json_string(record->fault.s));
     save_inner_routes(&record->inner_routes, all);
     struct bytes text = {must(json_dumps(all, 0)), 0};
     text.size = strlen(text.data);

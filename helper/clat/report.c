@@ -53,6 +53,8 @@ void report_read(struct clat_record *record)
     const char *missing = find_missing_part(record, &device);
     if (missing)
         *obstacle = obstacle_of(CLAT_BROKEN, RUN_THE_STEP, "%s", missing);
+    else if (record->fault.s[0])
+        *obstacle = obstacle_of(CLAT_BROKEN, FIREWALL_FIX, "%s", record->fault.s);
     else if (programs_read_counters(device.ifindex, &record->counters))
         record->time = clock_now();
 }
@@ -63,7 +65,8 @@ bool report_is_behind(const struct cache *cache)
     if (!clat_is_chosen())
         return false;
     report_read(&record);
-    return record.obstacle.state == CLAT_UNKNOWN || record.obstacle.state == CLAT_BROKEN ||
+    return record.obstacle.state == CLAT_UNKNOWN ||
+           (record.obstacle.state == CLAT_BROKEN && !record.fault.s[0]) ||
            record.prefixes != record_prefixes(cache);
 }
 

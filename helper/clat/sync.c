@@ -4,6 +4,7 @@
 #include "common/snapshot.h"
 #include "helper/clat/device.h"
 #include "helper/clat/filters.h"
+#include "helper/clat/gateway.h"
 #include "helper/clat/ipv4.h"
 #include "helper/clat/ipv6.h"
 #include "helper/clat/ports.h"
@@ -23,6 +24,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define PROOF_MS 250
 #define CLAT_LOCK_PATH ROOT "/run/pref64-clat.lock"
 
 static struct facts facts;
@@ -241,6 +243,28 @@ static void follow(struct clat_record *record, const struct cache *cache)
                   pause_for(record, plan.aborts_connections));
 }
 
+static void note_redirection(bool is_redirected)
+{
+    if (!is_redirected)
+        unlink(CLAT_REDIRECTED_PATH);
+    else if (!clat_is_redirected())
+        file_publish(CLAT_REDIRECTED_PATH, &(struct bytes){"", 0});
+}
+
+/* Beneath a tunnel, its kill switch may well stop all but its own packets. */
+static void prove(struct clat_record *record)
+{
+    const bool serves_all = record->obstacle.state == CLAT_UP && facts.ipv4.tunnel == 0 &&
+                            !facts_call_for_yielding(&facts);
+    const enum gateway_probe probe =
+        serves_all ? gateway_probe(if_nametoindex(CLAT_DEVICE), PROOF_MS) : GATEWAY_NOT_TRIED;
+    record->fault = (struct text){""};
+    if (probe == GATEWAY_REJECTED || probe == GATEWAY_SILENT)
+        record->fault = text_format("the firewall %s IPv4 on " CLAT_DEVICE,
+                                    probe == GATEWAY_REJECTED ? "rejects" : "drops");
+    note_redirection(probe == GATEWAY_REDIRECTED);
+}
+
 static void log_change(const struct obstacle *old, uint32_t old_uplink,
                        const struct clat_record *new)
 {
@@ -258,14 +282,18 @@ static bool follow_cache(struct clat_record *record)
 {
     const struct obstacle old = record->obstacle;
     const uint32_t old_uplink = record->uplink;
+    const struct text old_fault = record->fault;
     struct snapshot snapshot;
     const bool read = snapshot_read(&snapshot) == CACHE_OK;
     follow(record, read ? &snapshot.cache : NULL);
+    prove(record);
     record->time = clock_now();
     record->prefixes = read ? record_prefixes(&snapshot.cache) : 0;
     if (read)
         snapshot_release(&snapshot);
     log_change(&old, old_uplink, record);
+    if (record->fault.s[0] && strcmp(record->fault.s, old_fault.s) != 0)
+        complain("the CLAT is broken: %s; " FIREWALL_FIX, record->fault.s);
     const int error = record_save(record);
     if (error)
         complain("cannot record the CLAT's state: %s", strerror(error));
@@ -276,6 +304,7 @@ static bool remove_all(struct clat_record *record)
 {
     facts.settings = (struct cache){0};
     plan.awaits_time = false;
+    note_redirection(false);
     int error = ipv4_gather(&facts);
     if (!error)
         error = take_down(record);

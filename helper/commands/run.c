@@ -119,7 +119,9 @@ int command_run(int count, char **arguments)
     if (!preload(SHIM_NAME) || !pass_hosts_line())
         return EXIT_NO;
     const struct overview *overview = overview_read();
-    if (overview->cache_status != CACHE_OK && isatty(STDERR_FILENO))
+    /* A script is told only where the settings show that it counts on a prefix. */
+    const bool is_expected = overview->config.prefix_count > 0 || overview->config.server_count > 0;
+    if (overview->cache_status != CACHE_OK && (is_expected || isatty(STDERR_FILENO)))
         complain("no prefix: %s", overview_why_none(overview).s);
     if (!supervise(wish, &overview->snapshot.cache, arguments + optind))
         return EXIT_NO;

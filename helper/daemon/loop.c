@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "helper/clat/trigger.h"
 #include "helper/daemon/jobs.h"
+#include "helper/net/clat.h"
 #include "helper/net/echo.h"
 #include "helper/net/monitor.h"
 #include "helper/net/router_socket.h"
@@ -205,6 +206,8 @@ static bool set_up(struct loop *loop)
     loop->run.has_router_socket = loop->jobs.router_fd >= 0;
     loop->run.has_echo_socket = loop->jobs.echo_fd >= 0;
     loop->world->cannot_ping = !loop->run.has_echo_socket;
+    if (loop->run.mode.watch)
+        monitor_prepare();
     if (!store_open())
         return false;
     if (loop->run.mode.watch && !lock_take(LOCK_WATCH, false)) {
@@ -256,6 +259,12 @@ enum exit_status loop_run(const struct run_mode *mode, struct world *world)
         loop.failed = true;
     jobs_drop_all(&loop.jobs);
     trigger_stop();
+    /* The privileged step has come last, and has found what lookups depend on. */
+    if (!loop.failed && world->network.ipv4_is_redirected != clat_is_redirected() &&
+        store_begin(world)) {
+        loop.failed = store_commit(world) == COMMIT_FAILED;
+        store_end();
+    }
     hooks_stop_runner();
     if (loop.failed)
         return EXIT_NO;

@@ -170,7 +170,8 @@ static void examine_synthesized(const struct host *host, const struct ways *ways
                                                ways->by_nat64->error != 0)
                 : attempt_got_there(ways->native);
     /* The trial was of one kind of program, and there are others. */
-    if (by_clat ? !ways->by_nat64 || !by_ipv4 : lacks_own_clat(host))
+    if (host->clat.obstacle.state == CLAT_BROKEN ||
+        (by_clat ? !ways->by_nat64 || !by_ipv4 : lacks_own_clat(host)))
         findings_set_traffic(TRAFFIC_FAILS);
     found_good(TOPIC, "%s is synthesized as %s", shown.s, show_ipv6(&first->address).s);
     if (!ways->by_nat64 && ways->other)

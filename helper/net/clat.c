@@ -24,6 +24,11 @@ bool clat_is_chosen(void)
     return access(CLAT_CHOSEN_PATH, F_OK) == 0;
 }
 
+bool clat_is_redirected(void)
+{
+    return access(CLAT_REDIRECTED_PATH, F_OK) == 0;
+}
+
 bool clat_owns_device(const char *name)
 {
     return strcmp(name, CLAT_DEVICE) == 0 || strcmp(name, CLAT_PEER) == 0;
@@ -43,7 +48,8 @@ int clat_find_device(struct link_entry *device)
 struct text clat_describe(const struct cache *cache, const struct clat *clat)
 {
     return text_format("on %s, %s", text_escape(clat->interface).s,
-                       clat->bypassed        ? "for all but the programs that look an address up"
-                       : cache_active(cache) ? "for all IPv4 traffic, since bypass-clat = no"
-                                             : "for all IPv4 traffic, while there is no prefix");
+                       clat->bypassed ? "for all but the programs that look an address up"
+                       : cache_active(cache)
+                           ? "for all IPv4 traffic, by bypass-clat = no or for a proxy"
+                           : "for all IPv4 traffic, while there is no prefix");
 }

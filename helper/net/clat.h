@@ -12,7 +12,11 @@
 /* While this file exists, the host's mode is clat. */
 #define CLAT_CHOSEN_PATH STATE_FOLDER "/clat"
 
+/* While this one does, the firewall hands what is for our CLAT to a proxy on this host. */
+#define CLAT_REDIRECTED_PATH ROOT "/run/pref64-clat.redirected"
+
 bool clat_is_chosen(void);
+bool clat_is_redirected(void);
 bool clat_owns_device(const char *name);
 
 /* A link that only has its name is none, and comes all zero. Returns 0 or an errno value. */

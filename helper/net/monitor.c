@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <libmnl/libmnl.h>
 #include <limits.h>
+#include <linux/netfilter/nfnetlink.h>
 #include <resolv.h>
 #include <stdalign.h>
 #include <stdlib.h>
@@ -18,6 +19,9 @@
 #include <unistd.h>
 
 #define FILE_EVENTS (IN_CLOSE_WRITE | IN_MOVED_TO | IN_MOVED_FROM | IN_CREATE | IN_DELETE)
+#define ROUTING_GROUPS                                                                             \
+    (RTMGRP_LINK | RTMGRP_TC | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR | RTMGRP_IPV4_ROUTE |       \
+     RTMGRP_IPV6_ROUTE | RTMGRP_IPV4_RULE | 1U << (RTNLGRP_IPV6_RULE - 1))
 #define READS_AT_ONCE 256
 
 static const struct {
@@ -32,6 +36,7 @@ static const struct {
     {NSSWITCH_PATH, CHANGE_STORE},
     {STATE_PATH, CHANGE_STORE},
     {CACHE_PATH, CHANGE_STORE},
+    {CLAT_REDIRECTED_PATH, CHANGE_STORE},
 };
 
 struct watch {
@@ -41,7 +46,7 @@ struct watch {
 };
 
 static LIST(struct watch, 3 * COUNT(files)) watches;
-static int netlink = -1, inotify = -1, clock_change = -1;
+static int netlink = -1, firewall = -1, inotify = -1, clock_change = -1;
 
 static bool add_watch(const char *path, const char *name, enum change change)
 {
@@ -90,28 +95,32 @@ static bool follow(int all, int fd)
            epoll_ctl(all, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = EPOLLIN}) == 0;
 }
 
-static int open_netlink(void)
+static int subscribe(int protocol, uint32_t groups)
 {
-    const struct sockaddr_nl groups = {
-        AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
-                                 RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | RTMGRP_IPV4_RULE |
-                                 1U << (RTNLGRP_IPV6_RULE - 1)};
-    const int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
-    if (fd < 0 || bind(fd, (const struct sockaddr *)&groups, sizeof groups) == 0)
+    const struct sockaddr_nl address = {AF_NETLINK, .nl_groups = groups};
+    const int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, protocol);
+    if (fd < 0 || bind(fd, (const struct sockaddr *)&address, sizeof address) == 0)
         return fd;
     close(fd);
     return -1;
+}
+
+void monitor_prepare(void)
+{
+    firewall = subscribe(NETLINK_NETFILTER, 1U << (NFNLGRP_NFTABLES - 1));
 }
 
 bool monitor_open(int *fd)
 {
     const int all = *fd = epoll_create1(EPOLL_CLOEXEC);
     int error = 0;
-    if (!follow(all, netlink = open_netlink()))
+    if (!follow(all, netlink = subscribe(NETLINK_ROUTE, ROUTING_GROUPS)))
         error = errno;
     if (!follow(all, clock_change = timerfd_create(CLOCK_REALTIME, TFD_CLOEXEC | TFD_NONBLOCK)) ||
         !arm_clock_change())
         error = errno;
+    /* Without it, as with the legacy tables, the next refresh sees the change. */
+    follow(all, firewall);
     if (follow(all, inotify = inotify_init1(IN_CLOEXEC | IN_NONBLOCK)))
         watch_files();
     errno = watches.count == 0 ? errno : error;
@@ -200,6 +209,8 @@ unsigned monitor_take(const struct world *world)
         watch_files();
     if (network_has_changed(world))
         changes |= CHANGE_NETWORK;
+    for (int i = 0; i < READS_AT_ONCE && (read(firewall, buffer, 1) > 0 || errno == ENOBUFS); i++)
+        changes |= world->has_clat ? CHANGE_NETWORK : 0;
     if (read(clock_change, buffer, sizeof(uint64_t)) < 0 && errno == ECANCELED) {
         arm_clock_change();
         changes |= CHANGE_NETWORK;

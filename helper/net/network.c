@@ -102,6 +102,7 @@ int network_read(struct network *network, const struct state *known)
     network->default_link = best.link;
     network->has_ipv4 = ipv4_is_provided(&ipv4);
     network->ipv4_tunnel = ipv4.tunnel;
+    network->ipv4_is_redirected = clat_is_redirected();
     return error;
 }
 

@@ -39,7 +39,8 @@ struct network {
     uint32_t default_link;         /* That interface. */
     uint32_t ipv4_tunnel;          /* The tunnel that ordinary IPv4 goes to, or 0. */
     bool has_ipv4;                 /* Natively or by another CLAT. A tunnel may need ours. */
-    bool has_system_bus;           /* Without it, no network manager can be asked. */
+    bool ipv4_is_redirected; /* The firewall hands what is for our CLAT to a proxy on this host. */
+    bool has_system_bus;     /* Without it, no network manager can be asked. */
     /* For each prefix that is offered or configured, and each system or configured server. */
     LIST(struct prefix_route, MAX_OFFERS + MAX_PREFIXES) prefix_routes;
     LIST(struct server_route, 2 * MAX_SERVERS) server_routes;

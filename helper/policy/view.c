@@ -54,6 +54,9 @@ struct cache world_as_cache(const struct world *world)
 {
     struct cache cache = config_as_cache(&world->config);
     bool any_works = false;
+    /* A synthesized address would go round the proxy. */
+    if (world->network.ipv4_is_redirected)
+        cache.flags |= CACHE_CLAT_COUNTS;
     tables.prefixes.count = 0;
     FOR_EACH (offer, world->state.offers) {
         struct cache_prefix *slot = offer_is_in_use(offer) ? APPEND(tables.prefixes) : NULL;

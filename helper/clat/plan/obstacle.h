@@ -9,7 +9,8 @@ enum clat_state {
     CLAT_NOT_NEEDED,
     CLAT_WAITING, /* For a prefix or a route. */
     CLAT_FAILED,
-    CLAT_BROKEN, /* The step set it up, and a part has gone since. No record has this. */
+    CLAT_BROKEN, /* The step set it up, but a part has gone or a packet did not go round. No record
+                    has this. */
     CLAT_STATES,
 };
 
@@ -21,6 +22,8 @@ struct obstacle {
 
 #define NO_OBSTACLE ((struct obstacle){.state = CLAT_UP})
 #define USE_THE_SHIM "run 'sudo pref64 enable --sockets=shim'"
+
+#define FIREWALL_FIX "let the firewall's IPv4 rules pass the device pref64"
 
 struct obstacle obstacle_of(enum clat_state state, const char *fix, const char *format, ...)
     PRINTF_LIKE(3);

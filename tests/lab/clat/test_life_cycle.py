@@ -2,15 +2,16 @@
 
 import itertools
 import os
+import select
 import signal
 import socket
 import subprocess
 
 import pytest
 from host import BUILD, PYTHON, SERVERS, SOURCE, wait_for
-from network import PAGE, PREFIX, WEB, V
+from network import PAGE, PREFIX, WEB, S, V
 from packets import attached, detach
-from traffic import attempt, capture, connect, echoes, network_state
+from traffic import attempt, capture, connect, echoes, network_state, works
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
@@ -299,13 +300,60 @@ def test_the_reports_agree_with_a_static_program_on_each_missing_part(net, bind,
     assert statuses()[0] == [False] * 4
 
 
-@pytest.mark.parametrize("rule", [chain("ip", "input", "iifname pref64 drop"),
-                                  chain("ip", "output", "reject")], ids=["input", "output"])
-@pytest.mark.parametrize("target", [[], ["www.test:7"]])
-def test_doctor_names_a_firewall_that_stops_the_clat(bind, own_clat, client, rule, target):
-    client.pref64("doctor", *target)
+STOPS = [(chain("ip", "input", "iifname pref64 drop"), "drops"),
+         (chain("ip", "output", "drop"), "drops"),
+         (chain("ip", "output", "oifname pref64 reject"), "rejects"),
+         (chain("ip", "output", "oifname pref64 ip protocol tcp reject with tcp reset"), "rejects")]
+
+
+@pytest.mark.parametrize("rule, verb", STOPS)
+def test_watch_sees_a_firewall_that_stops_it_and_all_reports_agree(net, bind, own_clat, client,
+                                                                   rule, verb):
+    def check():
+        return client.pref64("status", "--check", status=None).stdout
+    net.start_web()
+    client.watch()
     client.sh(rule)
+    wait_for(lambda: f"CLAT is broken: the firewall {verb} IPv4" in check())
+    for target in ([], ["www.test"]):
+        assert f"the firewall {verb}" in client.pref64("doctor", *target, status=1).stdout
+    assert client.run("timeout", "1", "busybox", "wget", "-qO-", WEB, status=None).stdout == ""
+    client.sh("nft flush ruleset")
+    wait_for(lambda: "Nothing is known" in check())
+    assert client.run("busybox", "wget", "-qO-", WEB).stdout == PAGE
+
+
+@pytest.mark.parametrize("target", [[], ["www.test:7"]])
+def test_doctor_sees_a_firewall_before_the_helper_has(bind, own_clat, client, target):
+    client.pref64("doctor", *target)
+    client.sh(chain("ip", "output", "reject"))
     assert "firewall" in client.pref64("doctor", *target, status=1).stdout
+
+
+def test_watch_mends_a_lost_qdisc(either_hook, own_clat, client):
+    client.watch()
+    client.sh("tc qdisc del dev eth0 clsact || :; tc qdisc del dev pref64 clsact || :")
+    wait_for(lambda: works(client))
+
+
+@pytest.mark.parametrize("ports", ["1-65535", "80"])
+def test_lookups_do_not_go_past_a_proxy_that_ipv4_is_redirected_to(bind, own_clat, client, ports):
+    """As sshuttle sets one up."""
+    with client.socket(socket.AF_INET, socket.SOCK_STREAM) as proxy:
+        proxy.bind(("127.0.0.1", 12300))
+        proxy.listen()
+        watch = client.watch()
+        redirect = f"""nft 'table ip t {{ chain c {{ type nat hook output priority -100
+                            tcp dport {ports} redirect to 12300; }}; }}'"""
+        client.sh(redirect)
+        wait_for(lambda: client.addresses("v4.test") == client.addresses(V) == [V])
+        client.pref64("status", "--check")
+        assert select.select([proxy], [], [], 0)[0] == []
+        client.sh("nft flush ruleset")
+        wait_for(lambda: client.addresses("v4.test") == [S, V])
+        watch.terminate()
+        client.sh(f"{redirect}; pref64 refresh")
+        assert client.addresses("v4.test") == [V]
 
 
 @pytest.mark.parametrize("nth", [0, 1])

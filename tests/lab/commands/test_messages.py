@@ -48,3 +48,9 @@ def test_a_resolvers_error_is_not_called_silence(net, client, code):
         said = result.stdout + result.stderr
         assert f"{SCRIPTED} says {code}" in said and "no answer" not in said
     assert client.status()["servers"][0]["answer"] == "error"
+
+
+def test_run_says_what_to_do_where_a_fixed_prefix_has_not_been_applied(client):
+    assert client.pref64("run", "true").stderr == ""
+    client.configure("prefix = 2001:db8:64::/96")
+    assert "pref64 refresh" in client.pref64("run", "true").stderr
