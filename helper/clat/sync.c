@@ -31,7 +31,7 @@ static struct facts facts;
 static struct plan plan;
 static struct clat_pool pool;
 
-/* A helper of an older release, which may still be running, writes no list for the CLAT. */
+/* There is no list for the CLAT in a cache from before it was chosen, or from an older release. */
 static struct cache settings_of(const struct cache *cache)
 {
     static LIST(struct cache_prefix, MAX_PREFIXES) prefixes;

@@ -43,7 +43,7 @@ static void list_for_clat(const struct world *world)
     FOR_EACH (offer, world->state.offers) {
         const bool serves =
             offer_is_in_use(offer) || offer->standing.status == OFFER_WRONG_INTERFACE;
-        struct cache_prefix *slot = serves ? APPEND(tables.clat_prefixes) : NULL;
+        struct cache_prefix *slot = serves && world->has_clat ? APPEND(tables.clat_prefixes) : NULL;
         if (slot)
             *slot = (struct cache_prefix){offer->prefix, offer_link(&world->config, offer),
                                           offer->expires};
