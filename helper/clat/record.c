@@ -81,8 +81,20 @@ void record_load(struct clat_record *record)
         record->links.at[record->links.count++] =
             (struct filtered_link){(uint32_t)number(link, "ifindex"), number(link, "made_qdisc")};
     }
+    const json_t *refusals = json_object_get(all, "refusals");
+    for (size_t i = 0; i < json_array_size(refusals) && i < COUNT(record->refusals.at); i++)
+        record->refusals.at[record->refusals.count++] =
+            text_format("%s", json_string_value(json_array_get(refusals, i)) ?: "");
     load_inner_routes(&record->inner_routes, all);
     json_decref(all);
+}
+
+static json_t *record_refusals(const struct clat_record *record)
+{
+    json_t *list = must(json_array());
+    FOR_EACH (reason, record->refusals)
+        json_array_append_new(list, json_string(reason->s));
+    return list;
 }
 
 int record_save(const struct clat_record *record)
@@ -103,6 +115,7 @@ int record_save(const struct clat_record *record)
     counters_to_json(&record->counters, all, drops);
     json_object_set_new(all, "carrier_changes", json_integer(record->carrier_changes));
     json_object_set_new(all, "fault", json_string(record->fault.s));
+    json_object_set_new(all, "refusals", record_refusals(record));
     save_inner_routes(&record->inner_routes, all);
     struct bytes text = {must(json_dumps(all, 0)), 0};
     text.size = strlen(text.data);

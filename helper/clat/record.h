@@ -35,6 +35,7 @@ struct clat_record {
     uint32_t prefixes; /* record_prefixes() of the cache that it went by. */
     struct in_addr address;
     uint32_t uplink, mtu;
+    struct refusals refusals;
     struct text fault;        /* Why a test packet did not go round after the last run, or empty. */
     uint32_t carrier_changes; /* The uplink's. */
     struct inner_routes inner_routes;

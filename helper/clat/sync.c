@@ -151,6 +151,7 @@ static bool bring_up(struct clat_record *record)
     record->uplink = plan.uplinks.at[0].ifindex;
     record->carrier_changes = plan.uplinks.at[0].carrier_changes;
     record->mtu = plan.route_mtu;
+    record->refusals = plan.refusals;
     return true;
 }
 

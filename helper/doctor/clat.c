@@ -58,6 +58,9 @@ static void examine_own_clat(const struct host *host)
         return;
     }
     found_good(TOPIC, "%s", state.s);
+    FOR_EACH (reason, host->clat.refusals)
+        found_doubt(TOPIC, "if that is not meant, change the route, rule or policy",
+                    "it refuses some addresses: %s", reason->s);
     examine_device();
     if (!host->target.host)
         examine_traffic(host);

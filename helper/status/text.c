@@ -61,6 +61,8 @@ static void print_own_clat(void)
     field("CLAT", report_state(&record).s);
     if (record.obstacle.state != CLAT_UP)
         return;
+    FOR_EACH (reason, record.refusals)
+        field("Refuses", reason->s);
     field("Packets", report_counters(&record).s);
     for (size_t i = FIRST_REASON; i < CLAT_COUNTERS; i++)
         if (record.counters.each[i] > 0)

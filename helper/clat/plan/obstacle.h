@@ -1,6 +1,7 @@
 /* The CLAT's state, and why it is not up. */
 #pragma once
 
+#include "helper/util/list.h"
 #include "helper/util/output.h"
 
 enum clat_state {
@@ -18,6 +19,12 @@ enum clat_state {
 struct obstacle {
     enum clat_state state;
     struct text reason, fix;
+};
+
+/* Why a CLAT that is up refuses some addresses that the rule would translate. Each reason comes
+ * once. */
+struct refusals {
+    LIST_FIELDS(struct text, 8);
 };
 
 #define NO_OBSTACLE ((struct obstacle){.state = CLAT_UP})

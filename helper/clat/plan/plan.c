@@ -5,6 +5,7 @@
 #include "helper/clat/plan/ranges.h"
 #include "helper/config/config.h"
 
+#include <string.h>
 #include <sys/param.h>
 
 #define IPV6_MIN_MTU 1280U
@@ -199,6 +200,23 @@ static struct obstacle explain(const struct facts *facts, const struct choice *c
     }
 }
 
+static void note_refusal(struct refusals *refusals, const struct facts *facts,
+                         const struct choice *choice)
+{
+    if (choice->status == RANGE_EXCLUDED || choice->status == RANGE_TRANSLATED)
+        return;
+    const struct range4 *part = choice->route6 ? &choice->route6->part : NULL;
+    struct text reason = explain(facts, choice).reason;
+    if (part && part->length > 0)
+        reason = text_format("%s, for %s/%u", reason.s, show_ipv4(part->address).s, part->length);
+    FOR_EACH (known, *refusals)
+        if (strcmp(known->s, reason.s) == 0)
+            return;
+    struct text *slot = APPEND(*refusals);
+    if (slot)
+        *slot = reason;
+}
+
 static struct obstacle plan_ranges(struct plan *plan, const struct facts *facts)
 {
     static struct ranges ranges;
@@ -213,6 +231,8 @@ static struct obstacle plan_ranges(struct plan *plan, const struct facts *facts)
             const struct choice choice =
                 plan_range(plan, facts, range, i ? plan->marks.at[i - 1].value : 0);
             best = choice.status > best.status ? choice : best;
+            if (i == 0)
+                note_refusal(&plan->refusals, facts, &choice);
         }
     }
     FOR_EACH (route6, facts->routes6) {
@@ -288,6 +308,7 @@ static struct obstacle plan_translation(struct plan *plan, const struct facts *f
 void plan_make(struct plan *plan, const struct facts *facts)
 {
     plan->ranges.count = plan->uplinks.count = plan->marks.count = plan->kept_hops.count = 0;
+    plan->refusals.count = 0;
     plan->shares_address = false;
     plan->device_mtu = 0;
     plan->route_mtu = LARGEST_MTU;

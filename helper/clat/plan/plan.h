@@ -19,6 +19,7 @@ struct kept_hop {
 
 struct plan {
     struct obstacle obstacle;
+    struct refusals refusals;
     bool awaits_time;        /* For its connections to end, or to see whether a failure lasts. */
     bool aborts_connections; /* It is down, and not just for a moment. */
     bool shares_address;     /* With IPv6 sockets, for any range. */

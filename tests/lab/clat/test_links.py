@@ -121,6 +121,15 @@ def test_a_block_for_other_addresses_does_not_stop_it(far_end, client, block):
     assert attempt(client) == "works"
 
 
+def test_status_and_doctor_say_why_a_range_is_refused(far_end, client):
+    client.sh(f"""ip xfrm policy add src ::/0 dst {OTHER} dir out tmpl proto esp
+                  ip route add prohibit {S}""")
+    client.switch_on(f"prefix = {PREFIX}", f"map = 203.0.113.0/24 {OTHER}", sockets="clat")
+    for command in (["status"], ["doctor", f"{WEB}:7"]):
+        report = client.pref64(*command).stdout
+        assert f"IPsec policy covers {OTHER}" in report and f"for {V}/32" in report
+
+
 def test_connections_outlast_a_link_that_flaps(net, wifi, client):
     net.router.sh("echo 1 >/proc/sys/net/ipv6/conf/lan1/keep_addr_on_down")
     with connect(client) as s:
