@@ -47,6 +47,7 @@ static const struct {
     {examine_installation, needs_pref64},
     {examine_dns_service, always},
     {examine_clat, needs_pref64},
+    {examine_tunnel, always},
     {examine_proxy, always},
     {examine_target, always},
     {examine_ipv4, always},

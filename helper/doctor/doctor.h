@@ -91,6 +91,7 @@ void examine_private_addresses(const struct host *host);
 void examine_installation(struct host *host);
 void examine_dns_service(struct host *host);
 void examine_clat(struct host *host);
+void examine_tunnel(struct host *host);
 void examine_proxy(struct host *host);
 void examine_name(const struct host *host);
 /* Last, one of these: which rule decides and which way works, or what is known without a target. */
