@@ -70,16 +70,21 @@ find_reply_shortcut(const struct __sk_buff *skb, __u32 link_size, const struct s
     const struct ipv6hdr *ip = &segment->ip;
     if (ip->nexthdr != IPPROTO_TCP)
         return NULL;
-    const struct reply_shortcut *shortcut = reply_shortcut_slot(&segment->header);
+    struct reply_shortcut *shortcut = reply_shortcut_slot(&segment->header);
     if (!shortcut || shortcut->ports != ports_of(&segment->header) ||
         !same_address(&shortcut->addresses[0], &ip->saddr) ||
         !same_address(&shortcut->addresses[1], &ip->daddr))
         return NULL;
+    /* The ports may be about to change hands. */
+    if (changes_state(&segment->header)) {
+        shortcut->ports = 0;
+        return NULL;
+    }
     const struct clat_settings *own = get_settings();
     if (!own || shortcut->generation != own->generation ||
         (__u32)bpf_jiffies64() - shortcut->made >= SHORTCUT_JIFFIES)
         return NULL;
     const bool is_plain =
         ip->version == 6 && link_size + sizeof *ip + bpf_ntohs(ip->payload_len) == skb->len;
-    return is_plain && !changes_state(&segment->header) ? shortcut : NULL;
+    return is_plain ? shortcut : NULL;
 }

@@ -1,22 +1,18 @@
 #include "helper/clat/firewall.h"
 
 #include "clat/layout.h"
-#include "common/clock.h"
 #include "common/route.h"
 #include "common/sys.h"
+#include "helper/clat/gateway.h"
 #include "helper/net/clat.h"
+#include "helper/net/ipv4.h"
 #include "helper/util/notation.h"
 
 #include <bsd/stdlib.h>
 #include <errno.h>
-#include <netinet/ip.h>
 #include <netinet/tcp.h>
 #include <netinet/udp.h>
-#include <poll.h>
 #include <unistd.h>
-
-/* The CLAT answers at once, but a busy processor may leave that to a kernel thread. */
-#define REPLY_TIME SECONDS(1)
 
 struct service {
     uint8_t protocol;
@@ -77,53 +73,28 @@ static bool ipv6_is_stopped(const struct prefix *prefix, struct service service,
     return false;
 }
 
-/* -1 if it cannot be had. It is bound to the device, so that no tunnel's rule takes its packets. */
-static int open_ipv4(uint8_t protocol, struct in_addr address)
-{
-    const struct sockaddr_in own = {AF_INET, .sin_addr = address};
-    const int fd = sys_socket(AF_INET, SOCK_RAW, protocol);
-    if (fd < 0 ||
-        (sys_setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, CLAT_DEVICE, sizeof CLAT_DEVICE) == 0 &&
-         sys_bind(fd, &own, sizeof own) == 0))
-        return fd;
-    close(fd);
-    return -1;
-}
-
-/* No checksum is needed: neither the output rules nor the CLAT's refusal look at it. */
+/* It is bound to the device, so that no tunnel takes it. Nothing on its way looks at the checksum.
+ */
 static bool ipv4_is_stopped(struct in_addr address, struct service service, in_port_t own_port)
 {
+    const struct sockaddr_in own = {AF_INET, .sin_addr = address};
     const struct sockaddr_in to = {AF_INET, .sin_addr = {htonl(CLAT_GATEWAY)}};
     union segment segment;
     const size_t size = make_segment(&segment, service, own_port);
-    const int fd = open_ipv4(service.protocol, address);
-    return fd >= 0 && is_stopped(fd, &segment, size, &to, sizeof to);
-}
-
-/* The CLAT resets a connection to its gateway, and a raw socket gets only what the input rules
- * pass. */
-static bool hears_reply(int fd, in_port_t own_port)
-{
-    const uint64_t deadline = clock_now() + REPLY_TIME;
-    for (uint64_t now; (now = clock_now()) < deadline;) {
-        struct {
-            struct iphdr ip;
-            struct tcphdr tcp;
-        } reply;
-        if (poll(&(struct pollfd){fd, POLLIN, 0}, 1, (int)(deadline - now)) > 0 &&
-            recv(fd, &reply, sizeof reply, MSG_DONTWAIT) == sizeof reply &&
-            reply.ip.saddr == htonl(CLAT_GATEWAY) && reply.tcp.th_dport == own_port)
-            return true;
-    }
+    const int fd = sys_socket(AF_INET, SOCK_RAW, service.protocol);
+    if (fd < 0)
+        return false;
+    if (sys_setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, CLAT_DEVICE, sizeof CLAT_DEVICE) == 0 &&
+        sys_bind(fd, &own, sizeof own) == 0)
+        return is_stopped(fd, &segment, size, &to, sizeof to);
+    close(fd);
     return false;
 }
 
-/* listener is a raw socket for TCP. */
-static struct text compare(struct in_addr address, const struct probed_prefixes *prefixes,
-                           int listener)
+struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes)
 {
     const in_port_t own_port = htons((uint16_t)(49152 + arc4random_uniform(10000)));
-    bool ipv6_passes_tcp = false, ipv4_passes_tcp = false;
+    bool ipv6_passes_web = false;
     for (const struct service *service = services; service < services + COUNT(services);
          service++) {
         const bool is_tcp = service->protocol == IPPROTO_TCP;
@@ -134,28 +105,16 @@ static struct text compare(struct in_addr address, const struct probed_prefixes 
                 return text_format("the firewall stops %s port %u for %s and not for IPv4, so the "
                                    "CLAT would go round it",
                                    is_tcp ? "TCP" : "UDP", service->port, show_prefix(prefix).s);
-            ipv6_passes_tcp |= is_tcp && ipv6_passes;
+            ipv6_passes_web |=
+                ipv6_passes && is_tcp && (service->port == 443 || service->port == 80);
         }
-        ipv4_passes_tcp |= is_tcp && ipv4_passes;
     }
-    if (ipv6_passes_tcp && !ipv4_passes_tcp)
-        return text_format("the firewall lets no IPv4 out by " CLAT_DEVICE
-                           ", so the CLAT would not work");
-    if (ipv4_passes_tcp && !hears_reply(listener, own_port))
-        return text_format("the firewall lets no IPv4 reply in by " CLAT_DEVICE
-                           ", so the CLAT would not work");
+    /* Rules that stop both families are no objection, and nor is a VPN's kill switch. */
+    struct host_ipv4 ipv4;
+    const bool is_telling = ipv6_passes_web && ipv4_survey(&ipv4) == 0 && ipv4.tunnel == 0;
+    const char *failure = is_telling ? gateway_failure(gateway_probe(address)) : NULL;
+    if (failure)
+        return text_format("the firewall %s IPv4 on " CLAT_DEVICE ", so the CLAT would not work",
+                           failure);
     return (struct text){""};
-}
-
-struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes)
-{
-    const int listener = open_ipv4(IPPROTO_TCP, address);
-    if (listener < 0)
-        return (struct text){""};
-    /* On a busy host the replies of others would fill its buffer. */
-    sys_connect(listener, &(struct sockaddr_in){AF_INET, .sin_addr = {htonl(CLAT_GATEWAY)}},
-                sizeof(struct sockaddr_in));
-    const struct text finding = compare(address, prefixes, listener);
-    close(listener);
-    return finding;
 }

@@ -15,6 +15,6 @@ struct probed_prefixes {
 
 /*
  * Gives what is wrong, or empty. The CLAT's device must have this address and its programs. Without
- * CAP_NET_RAW it finds nothing.
+ * root it finds nothing.
  */
 struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes);

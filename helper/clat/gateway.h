@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "common/base.h"
+#include "common/address.h"
 
 enum gateway_probe {
     GATEWAY_ANSWERS,
@@ -15,5 +15,13 @@ enum gateway_probe {
     GATEWAY_NOT_TRIED,
 };
 
-/* It tries the ports of HTTPS and HTTP, and waits at most so long for each. */
-enum gateway_probe gateway_probe(uint32_t device, int milliseconds);
+/* It tries the ports of HTTPS and HTTP, from the CLAT's address, unless a route leads elsewhere. */
+enum gateway_probe gateway_probe(struct in_addr address);
+
+/* For a probe that has failed, what the firewall does. Otherwise NULL. */
+static inline const char *gateway_failure(enum gateway_probe probe)
+{
+    if (probe == GATEWAY_REJECTED)
+        return "rejects";
+    return probe == GATEWAY_SILENT ? "drops" : NULL;
+}

@@ -170,15 +170,19 @@ void programs_refuse_all(uint32_t device)
     maps_close(&maps);
 }
 
+/* The uplinks come first. One may refuse its filter every time, and any other change would wake
+ * `watch`. */
 static void list_attachments(struct attachments *attachments, const struct link_entry *device,
                              const struct clat_record *record)
 {
-    *attachments = (struct attachments){2,
-                                        {{device->ifindex, HOOK_INGRESS, "pref64_ingress"},
-                                         {device->ifindex, HOOK_EGRESS, "pref64_egress"}}};
+    attachments->count = 0;
     FOR_EACH (link, record->links)
         attachments->at[attachments->count++] =
             (struct attachment){link->ifindex, HOOK_INGRESS, NULL};
+    attachments->at[attachments->count++] =
+        (struct attachment){device->ifindex, HOOK_INGRESS, "pref64_ingress"};
+    attachments->at[attachments->count++] =
+        (struct attachment){device->ifindex, HOOK_EGRESS, "pref64_egress"};
 }
 
 static struct clat_settings settings_for(const struct plan *plan, const struct link_entry *device)

@@ -19,12 +19,12 @@
 #include <errno.h>
 #include <linux/if_ether.h>
 #include <sched.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define PROOF_MS 250
 #define CLAT_LOCK_PATH ROOT "/run/pref64-clat.lock"
 
 static struct facts facts;
@@ -258,11 +258,10 @@ static void prove(struct clat_record *record)
     const bool serves_all = record->obstacle.state == CLAT_UP && facts.ipv4.tunnel == 0 &&
                             !facts_call_for_yielding(&facts);
     const enum gateway_probe probe =
-        serves_all ? gateway_probe(if_nametoindex(CLAT_DEVICE), PROOF_MS) : GATEWAY_NOT_TRIED;
-    record->fault = (struct text){""};
-    if (probe == GATEWAY_REJECTED || probe == GATEWAY_SILENT)
-        record->fault = text_format("the firewall %s IPv4 on " CLAT_DEVICE,
-                                    probe == GATEWAY_REJECTED ? "rejects" : "drops");
+        serves_all ? gateway_probe(record->address) : GATEWAY_NOT_TRIED;
+    const char *failure = gateway_failure(probe);
+    record->fault =
+        failure ? text_format("the firewall %s IPv4 on " CLAT_DEVICE, failure) : (struct text){""};
     note_redirection(probe == GATEWAY_REDIRECTED);
 }
 
@@ -384,33 +383,48 @@ static bool set_up_for_probes(struct clat_record *record)
     struct obstacle *obstacle = &record->obstacle;
     struct link_entry device = facts.ipv4.device;
     plan_make(&plan, &facts);
-    return succeeded(obstacle, "write in /run", record_save(record)) &&
+    return succeeded(obstacle, "note the uplinks", forget_lost_links(record)) &&
+           succeeded(obstacle, "write in /run", record_save(record)) &&
            succeeded(obstacle, "make a veth pair", device_set_up(ETH_DATA_LEN, &device)) &&
            programs_set_up(&plan, &pool, &device, record) &&
            succeeded(obstacle, "add an address",
                      ipv4_set_address(&facts, device.ifindex, plan.address));
 }
 
+static struct text probe_firewall(struct clat_record *record,
+                                  const struct probed_prefixes *prefixes)
+{
+    /* A part that has gone would pass for a rule that drops. */
+    if (record->obstacle.state == CLAT_UP && clat_is_chosen())
+        follow_cache(record);
+    if (record->obstacle.state == CLAT_UP && clat_is_chosen())
+        return firewall_probe(record->address, prefixes);
+    facts.settings = (struct cache){0};
+    if (!succeeded(&record->obstacle, "read IPv4's routes", ipv4_gather(&facts)))
+        return record->obstacle.reason;
+    const bool existed = facts.ipv4.device.ifindex != 0;
+    if (existed && !record_exists())
+        return (struct text){""};
+    const struct text finding = set_up_for_probes(record) ? firewall_probe(plan.address, prefixes)
+                                                          : record->obstacle.reason;
+    if (!existed)
+        remove_all(record);
+    return finding;
+}
+
 struct text clat_probe_firewall(const struct probed_prefixes *prefixes)
 {
     static struct clat_record record;
+    sigset_t all, before;
     const int lock = file_lock(CLAT_LOCK_PATH);
     if (lock < 0)
         return text_format("cannot lock " CLAT_LOCK_PATH);
-    struct text finding = {""};
+    /* On a host whose mode is another, no service would take away what an interruption left. */
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &before);
     record_load(&record);
-    facts.settings = (struct cache){0};
-    if (!succeeded(&record.obstacle, "read IPv4's routes", ipv4_gather(&facts))) {
-        finding = record.obstacle.reason;
-    } else if (record.obstacle.state == CLAT_UP && (facts.ipv4.device.flags & IFF_UP)) {
-        finding = firewall_probe(record.address, prefixes);
-    } else if (facts.ipv4.device.ifindex == 0 || record_exists()) {
-        const bool existed = facts.ipv4.device.ifindex != 0;
-        finding = set_up_for_probes(&record) ? firewall_probe(plan.address, prefixes)
-                                             : record.obstacle.reason;
-        if (!existed)
-            remove_all(&record);
-    }
+    const struct text finding = probe_firewall(&record, prefixes);
+    sigprocmask(SIG_SETMASK, &before, NULL);
     close(lock);
     return finding;
 }

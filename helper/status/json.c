@@ -98,15 +98,17 @@ static json_t *json_own_clat(void)
     if (mode_of_host() != SOCKETS_CLAT)
         return json_null();
     report_read(&record);
-    if (record.obstacle.state != CLAT_UP)
+    const bool is_up = record.obstacle.state == CLAT_UP;
+    if (!is_up && record.obstacle.state != CLAT_BROKEN)
         return must(json_pack("{sb ss}", "up", false, "reason", record.obstacle.reason.s));
     json_t *counters = must(json_object());
     json_t *drops = must(json_object());
     counters_to_json(&record.counters, counters, drops);
     return must(json_pack(
-        "{sb sn ss so si so so sI}", "up", true, "reason", "address", show_ipv4(record.address).s,
-        "uplink", json_name(link_to_show(record.uplink).name), "mtu", (int)record.mtu, "packets",
-        counters, "drops", drops, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
+        "{sb ss? ss so si so so sI}", "up", is_up, "reason",
+        is_up ? NULL : record.obstacle.reason.s, "address", show_ipv4(record.address).s, "uplink",
+        json_name(link_to_show(record.uplink).name), "mtu", (int)record.mtu, "packets", counters,
+        "drops", drops, "counted_ago", (json_int_t)((clock_now() - record.time) / 1000)));
 }
 
 void status_print_json(const struct overview *overview)

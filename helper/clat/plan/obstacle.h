@@ -30,7 +30,8 @@ struct refusals {
 #define NO_OBSTACLE ((struct obstacle){.state = CLAT_UP})
 #define USE_THE_SHIM "run 'sudo pref64 enable --sockets=shim'"
 
-#define FIREWALL_FIX "let the firewall's IPv4 rules pass the device pref64"
+#define FIREWALL_FIX                                                                               \
+    "let the firewall's IPv4 rules pass the device pref64, and TCP to 192.0.0.8 port 443"
 
 struct obstacle obstacle_of(enum clat_state state, const char *fix, const char *format, ...)
     PRINTF_LIKE(3);

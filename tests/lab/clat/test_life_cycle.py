@@ -11,7 +11,7 @@ import pytest
 from host import BUILD, PYTHON, SERVERS, SOURCE, wait_for
 from network import PAGE, PREFIX, WEB, S, V
 from packets import attached, detach
-from traffic import attempt, capture, connect, echoes, network_state, works
+from traffic import add_tun, attempt, capture, connect, echoes, network_state, works
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
@@ -48,10 +48,10 @@ SMTP = "tcp dport 25 reject"
     (chain("inet", "output", "oifname eth0 " + SMTP), "shim", "stops TCP port 25"),
     (f"nft 'add table inet t; add chain inet t c {{ ip6 daddr {PREFIX} tcp dport 80 reject; }}';"
      + chain("inet", "output", "jump c"), "shim", "stops TCP port 80"),
-    (chain("ip", "input", policy="drop"), "shim", "no IPv4 reply in"),
-    (chain("inet", "input", "meta nfproto ipv4 drop"), "shim", "no IPv4 reply in"),
-    (chain("inet", "input", "iifname eth0 accept", "drop"), "shim", "no IPv4 reply in"),
-    (chain("ip", "output", "reject"), "shim", "no IPv4 out"),
+    (chain("ip", "input", policy="drop"), "shim", "drops IPv4 on pref64"),
+    (chain("inet", "input", "meta nfproto ipv4 drop"), "shim", "drops IPv4 on pref64"),
+    (chain("inet", "input", "iifname eth0 accept", "drop"), "shim", "drops IPv4 on pref64"),
+    (chain("ip", "output", "oifname pref64 reject"), "shim", "rejects IPv4 on pref64"),
     ("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP", "shim", "stops TCP port 25"),
     ("ip6tables-legacy -P OUTPUT DROP", "shim", "would go round it"),
     ("ip6tables-legacy -P OUTPUT DROP; iptables-legacy -P OUTPUT DROP", "clat", ""),
@@ -65,6 +65,23 @@ def test_a_plain_enable_picks_the_mode_and_says_why(client, host, mode, reason):
     said = client.pref64("enable").stdout
     assert network_state(client) == before
     assert f"(--sockets={mode})" in said and reason in said and client.status()["sockets"] == mode
+
+
+@pytest.mark.parametrize("state", [
+    "ip link del eth0; pref64 refresh", "ip link set pref64-peer down",
+    "ip addr add 10.8.0.2/24 dev tun0; ip route add default dev tun0 table 7;"
+    "ip rule add not fwmark 7 lookup 7; pref64 refresh;"
+    + chain("ip", "output", "oifname != tun0 meta mark != 7 fib daddr type != local reject"),
+    "nft 'table ip t { chain c { type nat hook output priority -100;"
+    "meta l4proto tcp redirect to 12300; }; }'",
+], ids=["no uplink", "damaged", "a kill switch", "a proxy"])
+def test_a_second_enable_keeps_the_clat(net, own_clat, client, state):
+    add_tun(net)
+    with client.socket(socket.AF_INET, socket.SOCK_STREAM) as proxy:
+        proxy.bind(("127.0.0.1", 12300))
+        proxy.listen()
+        client.sh(state)
+        assert "(--sockets=clat)" in client.pref64("enable").stdout
 
 
 def start_firewalld(client):
