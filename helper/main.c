@@ -24,9 +24,12 @@ struct command {
 
 static const struct command commands[] = {
     {"status", command_status, "[--json|--metrics] [--check]",
-     "Show the prefixes, their checks, the servers and the CLAT", JSON_OPTION},
+     "Show the prefixes, their checks, the servers and the CLAT",
+     JSON_OPTION "  --metrics           Print Prometheus's text format\n"
+                 "  --check             Exit with 1 if anything is known to be broken\n"},
     {"doctor", command_doctor, "[--json] [--verbose] [IPV4|NAME[:PORT]|URL]",
-     "Try a connection, and say what is broken and its fix", JSON_OPTION},
+     "Try a connection, and say what is broken and its fix",
+     JSON_OPTION "  --verbose           Also print what is well\n"},
     {"enable", command_enable, "[--sockets=clat|shim|none] [--no-preload]",
      "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets",
      "  --sockets=clat      Translate IPv4 in the kernel; the default where that can be done\n"

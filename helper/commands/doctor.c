@@ -59,7 +59,7 @@ int command_doctor(int count, char **arguments)
         {"json", no_argument, NULL, 'j'}, {"verbose", no_argument, NULL, 'v'}, LAST_OPTIONS};
     static struct host host;
     enum report_form form = REPORT_BRIEF;
-    for (int option; (option = next_option(count, arguments, ":hv", options)) != -1;)
+    for (int option; (option = next_option(count, arguments, ":h", options)) != -1;)
         form = option == 'j' || form == REPORT_JSON ? REPORT_JSON : REPORT_VERBOSE;
     if (optind < count) {
         require(arguments[optind], url_parse(arguments[optind], &host.target.url));

@@ -35,7 +35,8 @@ def test_a_healthy_host_has_a_line_for_each_link(healthy, client):
     assert [finding["topic"] for finding in findings] == topics
     assert WEB6 in report and "\x1b" not in report
     assert f"{PREFIX} is working" in doctor(client, status=0)
-    assert "\x1b[32mok" in client.run("script", "-qec", "pref64 doctor -v", "/dev/null").stdout
+    assert "\x1b[32mok" in client.run("script", "-qec", "pref64 doctor --verbose",
+                                      "/dev/null").stdout
     client.run("setpriv", "--reuid=65534", "pref64", "doctor", WEB)
 
 

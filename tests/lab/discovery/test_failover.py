@@ -216,4 +216,4 @@ def test_a_prefix_that_is_routed_by_source_or_in_part_is_working(net, bind, clie
     client.ip("route del ::/0", f"route add {route} via 2001:db8:1::1")
     client.switch_on(f"server = {DNS64}", CHECKED)
     assert "State: working" in client.pref64("status").stdout
-    assert "is working" in client.pref64("doctor").stdout
+    assert "is working" in client.pref64("doctor", "--verbose").stdout

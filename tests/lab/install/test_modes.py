@@ -26,7 +26,7 @@ def test_each_mode_replaces_the_last_and_disable_restores_the_file(client):
         assert client.read("/etc/ld.so.preload").count("pref64") == 1
         assert entry(client).endswith(library) and client.addresses(WEB) == [WEB6, WEB]
         assert (client.status()["sockets"], client.status()["preload"]) == (mode, library)
-        assert f"{library} is in" in client.pref64("doctor", status=None).stdout
+        assert f"{library} is in" in client.pref64("doctor", "--verbose", status=None).stdout
     client.pref64("disable")
     assert client.read("/etc/ld.so.preload") == original and client.status()["preload"] is None
 
