@@ -46,8 +46,11 @@ download() {
 install_missing() {
     missing=
     for package; do
-        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
-            missing="$missing $package"
+        # A copy for another architecture, as a cross-build leaves one, does not count.
+        wanted=$(dpkg --print-architecture)
+        [ "${package#*:}" = "$package" ] || wanted=${package#*:}
+        dpkg-query -W -f '${db:Status-Status} ${Architecture}\n' "$package" 2>/dev/null |
+            grep -qxE "installed (all|$wanted)" || missing="$missing $package"
     done
     [ -n "$missing" ] || return 0
     if [ "$(id -u)" != 0 ]; then

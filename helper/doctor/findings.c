@@ -146,10 +146,12 @@ bool findings_have_fault(void)
 static void print_json(const struct entry *first)
 {
     json_t *all = must(json_array());
-    FOR_EACH (entry, findings)
+    FOR_EACH (entry, findings) {
+        const struct grade *grade = entry->grade;
         json_array_append_new(all, must(json_pack("{ss ss ss ss?}", "topic", entry->topic.s,
-                                                  "grade", entry->grade->name, "text", entry->line,
-                                                  "fix", entry->fix.s[0] ? entry->fix.s : NULL)));
+                                                  "grade", grade->name, "text", entry->line, "fix",
+                                                  entry->fix.s[0] ? entry->fix.s : NULL)));
+    }
     json_t *report = must(json_pack(
         "{so ss? so ss?}", "works",
         traffic == TRAFFIC_UNTESTED ? json_null() : json_boolean(traffic == TRAFFIC_WORKS),
