@@ -2,22 +2,13 @@
 
 #include "common/clock.h"
 #include "common/snapshot.h"
-#include "helper/clat/device.h"
-#include "helper/clat/filters.h"
 #include "helper/clat/gateway.h"
-#include "helper/clat/ipv4.h"
-#include "helper/clat/ipv6.h"
-#include "helper/clat/ports.h"
-#include "helper/clat/programs.h"
-#include "helper/clat/source.h"
-#include "helper/netlink/connections.h"
+#include "helper/clat/step.h"
 #include "helper/netlink/links.h"
 #include "helper/system/files.h"
-#include "helper/system/hosts_line.h"
 #include "helper/util/notation.h"
 
 #include <errno.h>
-#include <linux/if_ether.h>
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
@@ -26,223 +17,6 @@
 #include <unistd.h>
 
 #define CLAT_LOCK_PATH ROOT "/run/pref64-clat.lock"
-
-static struct facts facts;
-static struct plan plan;
-static struct clat_pool pool;
-
-/* There is no list for the CLAT in a cache from before it was chosen, or from an older release. */
-static struct cache settings_of(const struct cache *cache)
-{
-    static LIST(struct cache_prefix, MAX_PREFIXES) prefixes;
-    struct cache settings = *cache;
-    if (cache->clat_prefix_count == 0)
-        return settings;
-    const uint64_t now = clock_now();
-    prefixes.count = 0;
-    for (size_t i = 0; i < cache->clat_prefix_count; i++) {
-        const struct cache_prefix *each = &cache->clat_prefixes[i];
-        struct cache_prefix *slot = each->expires > now && prefix_length_valid(each->prefix.length)
-                                        ? APPEND(prefixes)
-                                        : NULL;
-        if (slot)
-            *slot = *each;
-    }
-    settings.prefixes = prefixes.at;
-    settings.prefix_count = prefixes.count;
-    return settings;
-}
-
-/* The label comes first, because the plan depends on the source that a socket would get. */
-static bool gather_ipv6(struct clat_record *record)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    return succeeded(obstacle, "write in /run", record_exists() ? 0 : record_save(record)) &&
-           succeeded(obstacle, "label an address", source_set_apart(facts.settings.clat_source)) &&
-           succeeded(obstacle, "read IPv6's routes", ipv6_gather(&facts, record)) &&
-           succeeded(obstacle, "read IPv4's routes",
-                     facts_have_tunnel(&facts) ? ipv4_gather_other_routes(&facts) : 0);
-}
-
-/* cache is NULL if there is none, which is no sign that the network has withdrawn its prefix. */
-static bool gather(struct clat_record *record, const struct cache *cache)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    facts.settings = cache ? settings_of(cache) : (struct cache){0};
-    facts.is_on_hosts_line = hosts_line_names("pref64");
-    facts.uplink_is_intact = false;
-    facts.has_long_failed =
-        obstacle->state == CLAT_FAILED && record->time + CLAT_REPEAT_MS / 2 < clock_now();
-    const bool lost_prefix = obstacle->state == CLAT_UP && cache && !cache_active(&facts.settings);
-    return succeeded(obstacle, "read IPv4's routes", ipv4_gather(&facts)) &&
-           succeeded(obstacle, "look the uplink up",
-                     lost_prefix ? ipv6_gather_uplink(&facts, record) : 0) &&
-           (!plan_needs_ipv6(&facts) || gather_ipv6(record));
-}
-
-static int forget_lost_links(struct clat_record *record)
-{
-    FOR_EACH (known, record->links) {
-        struct link_entry link;
-        const int error = link_find(known->ifindex, &link);
-        if (error)
-            return error;
-        known->ifindex = link.ifindex;
-    }
-    REMOVE_IF(link, record->links, link->ifindex == 0);
-    return 0;
-}
-
-/* A link keeps its filter when the route moves, since replies to open connections come by it. */
-static int note_uplinks(struct clat_record *record)
-{
-    bool changed = false;
-    int error = forget_lost_links(record);
-    FOR_EACH (uplink, plan.uplinks) {
-        struct filtered_link *known = NULL;
-        bool adds_qdisc = false;
-        FOR_EACH (link, record->links)
-            known = link->ifindex == uplink->ifindex ? link : known;
-        if (known && filter_program(known->ifindex, HOOK_INGRESS))
-            continue;
-        if (error || (error = filter_adds_qdisc(uplink->ifindex, &adds_qdisc)))
-            return error;
-        if (!known && (known = APPEND(record->links)))
-            *known = (struct filtered_link){uplink->ifindex, false};
-        if (!known)
-            return ENOSPC;
-        known->made_qdisc |= adds_qdisc;
-        changed = true;
-    }
-    return changed && !error ? record_save(record) : error;
-}
-
-/*
- * Rules that are to go do so first, since they may lead round a tunnel that the maps are about to
- * keep clear of. New rules and routes come last, when all that they lead to is in place.
- */
-static bool put_to_use(const struct link_entry *device, struct clat_record *record)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    struct rules4 rules;
-    plan_rules(&rules, &plan, &facts);
-    return succeeded(obstacle, "delete a routing rule",
-                     rules.count == 0 ? ipv4_set_rules(&facts, &rules) : 0) &&
-           programs_set_up(&plan, &pool, device, record) &&
-           succeeded(obstacle, "add an address",
-                     ipv4_set_address(&facts, device->ifindex, plan.address)) &&
-           succeeded(obstacle, "add a route", ipv4_set_routes(&facts, device->ifindex, &plan)) &&
-           succeeded(obstacle, "add a routing rule",
-                     rules.count > 0 ? ipv4_set_rules(&facts, &rules) : 0);
-}
-
-static bool bring_up(struct clat_record *record)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    struct link_entry device = facts.ipv4.device;
-    if (!succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)) ||
-        !succeeded(obstacle, "reserve ports", ports_set_up(record, plan.shares_address, &pool)) ||
-        !succeeded(obstacle, "note the uplinks", note_uplinks(record)) ||
-        !put_to_use(&device, record))
-        return false;
-    /* Only now, since those steps save the record as they go. */
-    *obstacle = NO_OBSTACLE;
-    record->address = plan.address;
-    record->uplink = plan.uplinks.at[0].ifindex;
-    record->carrier_changes = plan.uplinks.at[0].carrier_changes;
-    record->mtu = plan.route_mtu;
-    record->refusals = plan.refusals;
-    return true;
-}
-
-/* Where the kernel cannot, they are left to time out. */
-static void abort_connections(void)
-{
-    for (uint32_t number = 0; number < CLAT_ADDRESSES; number++)
-        if (facts.ipv4.addresses.own[number][FORM_PLAIN])
-            connections_abort((struct in_addr){htonl(CLAT_NETWORK + number)});
-}
-
-/* Each of the next three returns 0 or an errno value. */
-
-static int withdraw_routes(bool aborts)
-{
-    /* Once while the resets can still leave, and once for those that have been opened meanwhile. */
-    if (aborts)
-        abort_connections();
-    int error = ipv4_set_routes(&facts, facts.ipv4.device.ifindex, NULL);
-    if (!error)
-        error = ipv4_set_rules(&facts, &(struct rules4){0});
-    if (aborts)
-        abort_connections();
-    return error;
-}
-
-static int take_down(struct clat_record *record)
-{
-    int error = source_set_apart(NULL);
-    if (!error)
-        error = withdraw_routes(true);
-    FOR_EACH (link, record->links)
-        error = error ? error : filter_detach(link->ifindex, link->made_qdisc);
-    if (!error && facts.ipv4.device.ifindex)
-        error = device_remove(facts.ipv4.device.ifindex);
-    if (!error && !port_set_is_empty(&record->ports.added))
-        error = ports_release(&record->ports);
-    if (!error)
-        record->links.count = 0;
-    return error;
-}
-
-/*
- * The flows are kept for when the prefix or the route comes back. So is the address while there is
- * a prefix or a VPN's route to the device, because that route and masqueraded connections end with
- * it.
- */
-static int pause_for(struct clat_record *record, bool aborts)
-{
-    const uint32_t device = facts.ipv4.device.ifindex;
-    if (!device)
-        return take_down(record);
-    const int error = withdraw_routes(aborts);
-    programs_refuse_all(device);
-    if (error || cache_active(&facts.settings) || facts.other_routes_use_device)
-        return error;
-    return ipv4_set_address(&facts, device, (struct in_addr){INADDR_ANY});
-}
-
-/* After the kernel has refused something, which the record already tells. */
-static void back_out(struct clat_record *record, bool existed)
-{
-    if (ipv4_gather(&facts) != 0)
-        programs_refuse_all(if_nametoindex(CLAT_DEVICE));
-    else if (existed)
-        pause_for(record, false);
-    else
-        take_down(record);
-}
-
-static void follow(struct clat_record *record, const struct cache *cache)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    plan.awaits_time = false;
-    if (!gather(record, cache)) {
-        back_out(record, true);
-        return;
-    }
-    plan_make(&plan, &facts);
-    if (plan.obstacle.state == CLAT_UP) {
-        if (!bring_up(record))
-            back_out(record, facts.ipv4.device.ifindex != 0);
-        return;
-    }
-    *obstacle = plan.obstacle;
-    if (obstacle->state == CLAT_NOT_NEEDED)
-        succeeded(obstacle, "take the CLAT down", take_down(record));
-    else
-        succeeded(obstacle, "take the CLAT's route away",
-                  pause_for(record, plan.aborts_connections));
-}
 
 static void note_redirection(bool is_redirected)
 {
@@ -255,8 +29,7 @@ static void note_redirection(bool is_redirected)
 /* Beneath a tunnel, its kill switch may well stop all but its own packets. */
 static void prove(struct clat_record *record)
 {
-    const bool serves_all = record->obstacle.state == CLAT_UP && facts.ipv4.tunnel == 0 &&
-                            !facts_call_for_yielding(&facts);
+    const bool serves_all = record->obstacle.state == CLAT_UP && step_has_ordinary_traffic();
     const enum gateway_probe probe =
         serves_all ? gateway_probe(record->address) : GATEWAY_NOT_TRIED;
     const char *failure = gateway_failure(probe);
@@ -285,7 +58,7 @@ static bool follow_cache(struct clat_record *record)
     const struct text old_fault = record->fault;
     struct snapshot snapshot;
     const bool read = snapshot_read(&snapshot) == CACHE_OK;
-    follow(record, read ? &snapshot.cache : NULL);
+    step_follow(record, read ? &snapshot.cache : NULL);
     prove(record);
     record->time = clock_now();
     record->prefixes = read ? record_prefixes(&snapshot.cache) : 0;
@@ -302,12 +75,8 @@ static bool follow_cache(struct clat_record *record)
 
 static bool remove_all(struct clat_record *record)
 {
-    facts.settings = (struct cache){0};
-    plan.awaits_time = false;
     note_redirection(false);
-    int error = ipv4_gather(&facts);
-    if (!error)
-        error = take_down(record);
+    const int error = step_take_down(record);
     if (error)
         complain("cannot take the CLAT down: %s", strerror(error));
     else
@@ -335,11 +104,6 @@ bool clat_sync(void)
     return run_step(true);
 }
 
-bool clat_awaits_time(void)
-{
-    return plan.awaits_time;
-}
-
 bool clat_remove(void)
 {
     return run_step(false);
@@ -347,16 +111,9 @@ bool clat_remove(void)
 
 static bool try_here(struct clat_record *record)
 {
-    struct obstacle *obstacle = &record->obstacle;
-    struct link_entry device = {0};
-    plan.device_mtu = plan.route_mtu = ETH_DATA_LEN;
-    plan.address.s_addr = htonl(CLAT_NETWORK + 1);
-    if (!succeeded(obstacle, "make a network namespace to try it in",
-                   unshare(CLONE_NEWNET) == 0 ? 0 : errno) ||
-        !succeeded(obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)))
-        return false;
-    record->links.at[record->links.count++].ifindex = device.peer;
-    return put_to_use(&device, record);
+    return succeeded(&record->obstacle, "make a network namespace to try it in",
+                     unshare(CLONE_NEWNET) == 0 ? 0 : errno) &&
+           step_rehearse(record);
 }
 
 bool clat_try(struct obstacle *obstacle)
@@ -377,20 +134,6 @@ bool clat_try(struct obstacle *obstacle)
     return status == 0;
 }
 
-/* With no route but that to the gateway, and no range to translate. */
-static bool set_up_for_probes(struct clat_record *record)
-{
-    struct obstacle *obstacle = &record->obstacle;
-    struct link_entry device = facts.ipv4.device;
-    plan_make(&plan, &facts);
-    return succeeded(obstacle, "note the uplinks", forget_lost_links(record)) &&
-           succeeded(obstacle, "write in /run", record_save(record)) &&
-           succeeded(obstacle, "make a veth pair", device_set_up(ETH_DATA_LEN, &device)) &&
-           programs_set_up(&plan, &pool, &device, record) &&
-           succeeded(obstacle, "add an address",
-                     ipv4_set_address(&facts, device.ifindex, plan.address));
-}
-
 static struct text probe_firewall(struct clat_record *record,
                                   const struct probed_prefixes *prefixes)
 {
@@ -399,14 +142,13 @@ static struct text probe_firewall(struct clat_record *record,
         follow_cache(record);
     if (record->obstacle.state == CLAT_UP && clat_is_chosen())
         return firewall_probe(record->address, prefixes);
-    facts.settings = (struct cache){0};
-    if (!succeeded(&record->obstacle, "read IPv4's routes", ipv4_gather(&facts)))
-        return record->obstacle.reason;
-    const bool existed = facts.ipv4.device.ifindex != 0;
+    const bool existed = if_nametoindex(CLAT_DEVICE) != 0;
+    struct in_addr address;
     if (existed && !record_exists())
         return (struct text){""};
-    const struct text finding = set_up_for_probes(record) ? firewall_probe(plan.address, prefixes)
-                                                          : record->obstacle.reason;
+    const struct text finding = step_prepare_probes(record, &address)
+                                    ? firewall_probe(address, prefixes)
+                                    : record->obstacle.reason;
     if (!existed)
         remove_all(record);
     return finding;

@@ -1,6 +1,7 @@
 /*
- * The privileged step. It compares the host with what the cache asks for and mends the difference,
- * so it is safe to repeat and may be killed at any point. It reads nothing from the network.
+ * The ways into the privileged step, each under its lock. It compares the host with what the cache
+ * asks for and mends the difference, so it is safe to repeat and may be killed at any point. It
+ * reads nothing from the network.
  */
 #pragma once
 
@@ -12,10 +13,6 @@
 bool clat_sync(void);
 /* Takes all of it away, whatever the mode. */
 bool clat_remove(void);
-
-/* Whether the last step waits for something that no event announces, and is to be repeated. */
-#define CLAT_REPEAT_MS 3000
-bool clat_awaits_time(void);
 
 /* Sets up a whole CLAT in a network namespace of its own, to see whether the kernel allows it. */
 bool clat_try(struct obstacle *obstacle);

@@ -1,6 +1,7 @@
 #include "helper/clat/trigger.h"
 
 #include "common/clock.h"
+#include "helper/clat/step.h"
 #include "helper/clat/sync.h"
 #include "helper/system/process.h"
 #include "helper/system/runner.h"
@@ -34,7 +35,7 @@ static int run_step(void)
     clat_sync();
     fflush(stdout);
     budget_charge(&budget, limits, process_cpu_microseconds() - cpu_before, clock_now());
-    return clat_awaits_time() ? CLAT_REPEAT_MS : NO_REPEAT;
+    return step_awaits_time() ? STEP_REPEAT_MS : NO_REPEAT;
 }
 
 void trigger_start(void)
