@@ -102,10 +102,11 @@ static bool is_worth_waiting(const struct attempts *attempts, const struct pollf
 {
     bool pending = false;
     for (size_t i = 0; i < attempts->count * ports; i++) {
-        const bool there = attempt_got_there(&attempts->at[i / ports]);
-        if (there && attempts->as_program)
+        const struct attempt *attempt = &attempts->at[i / ports];
+        if (attempt_got_there(attempt) && attempts->as_program)
             return pending;
-        pending |= !there && entries[i].fd >= 0;
+        /* Results are compared, so a closed port must not stand for an open one that is slower. */
+        pending |= attempt->error != 0 && entries[i].fd >= 0;
     }
     return pending;
 }

@@ -260,6 +260,22 @@ def test_the_clats_own_reset_is_not_taken_for_a_closed_port(far_end, client):
     assert "the CLAT does not reach" in "".join(failures(doctor(client, f"{WEB}:7", status=1)))
 
 
+def test_a_closed_port_that_answers_before_an_open_one_is_no_fault_of_the_clat(net, client):
+    """Port 443 is closed. Port 80 answers at once by IPv6, and only the second SYN by IPv4."""
+    net.start_nat64()
+    net.start_web()
+    client.switch_on(f"prefix = {PREFIX}", sockets="clat")
+    client.run("nft", "-f", "-", input=f"""table inet lab {{
+        set seen {{ type inet_service; flags dynamic; }}
+        chain c {{
+            type filter hook output priority 0
+            ip6 daddr {PREFIX} tcp dport 443 drop
+            ip daddr {WEB} tcp dport 80 tcp sport != @seen add @seen {{ tcp sport }} drop
+        }}
+    }}""")
+    assert f"the CLAT reaches {WEB} too" in doctor(client, WEB, status=0)
+
+
 def test_a_standby_server_that_works_is_named_with_the_setting(net, bind, client):
     net.start_nat64()
     ScriptedDns(net, lambda query: good(query, prefixes=[DEAD]))
