@@ -58,8 +58,9 @@ def test_the_setting_decides_and_status_and_doctor_name_the_clat(clat, client, b
 
 
 def start_clatd(client, *settings):
-    """Returns once its route is the host's."""
-    clatd = client.start(CLATD / "usr/sbin/clatd", "v4-conncheck-delay=0", *settings)
+    """Returns once its route is the host's. The lab has ufw's program, but not its settings."""
+    clatd = client.start(CLATD / "usr/sbin/clatd", "v4-conncheck-delay=0", "cmd-ufw=true",
+                         *settings)
     wait_for(lambda: (client.status()["clat"] or {}).get("interface") == "clat"
              or clatd.poll() is not None)
     assert clatd.poll() is None, clatd.log.read_text()

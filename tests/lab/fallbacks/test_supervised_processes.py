@@ -55,7 +55,11 @@ def test_only_a_program_that_needs_it_is_supervised(client, change, command, sup
     client.switch_on()
     client.sh(change or yama(0))
     result = client.run(*USER, "pref64", "run", *command, *FILTERED, status=None)
-    assert (result.stdout, result.stderr) == (f"{supervised:d}\n", "")
+    assert result.stdout == f"{supervised:d}\n"
+    if "rm -r /run/pref64" in change:
+        assert result.stderr.startswith("pref64: no prefix:") and result.stderr.count("\n") == 1
+    else:
+        assert result.stderr == ""
 
 
 @pytest.mark.parametrize("grant", ["chmod u+s", "setcap cap_net_raw=p"])

@@ -65,14 +65,15 @@ def test_enable_warns_of_programs_that_would_print_loader_errors(client, change,
 def test_a_full_disk_or_a_kill_leaves_both_files_whole(client, fault):
     client.write("/etc/ld.so.preload", "libm.so.6\n")
     before = files(client)
-    client.pref64("enable")
+    enable = ["enable", "--sockets=shim"]  # Else a fault in a firewall probe changes the mode.
+    client.pref64(*enable)
     after = files(client)
     outcomes = []
     for call, nth in itertools.product(["write", "fsync", "/rename"], [1, 2, 3]):
         client.pref64("disable")
         assert files(client) == before
         result = client.run("strace", "-o/dev/null", f"-einject={call}:{fault}:when={nth}",
-                            "pref64", "enable", status=None)
+                            "pref64", *enable, status=None)
         outcomes.append([before, [after[0], before[1]], after].index(files(client)))
         assert result.returncode != 0 or files(client) == after
     assert set(outcomes) == {0, 1, 2}
