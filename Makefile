@@ -44,7 +44,7 @@ RESOLVER = $(B)/libpref64-resolver.so
 SHIM = $(B)/libpref64-shim.so
 LIBRARIES = $(MODULE) $(RESOLVER) $(SHIM)
 UNITS = $(patsubst helper/dist/%.in,$(B)/%,$(wildcard helper/dist/*.service.in)) \
-	$(wildcard helper/dist/*.timer helper/dist/*.path helper/dist/*.socket)
+	$(wildcard helper/dist/*.timer helper/dist/*.socket)
 
 .PHONY: all libraries install uninstall dist deb clean FORCE
 .DELETE_ON_ERROR:

@@ -257,7 +257,7 @@ int command_clat(int count, char **arguments)
     if (count == 1)
         return clat_sync() ? EXIT_YES : EXIT_NO;
     if (strcmp(option, "--serve") == 0) {
-        trigger_serve(STDIN_FILENO);
+        runner_serve(&clat_runner);
         return EXIT_YES;
     }
     if (strcmp(option, "--remove") == 0)

@@ -57,10 +57,15 @@ int command_watch(int count, char **arguments)
 
 int command_hooks(int count, char **arguments)
 {
-    static const struct option options[] = {{"withdraw", no_argument, NULL, 'w'}, LAST_OPTIONS};
-    bool withdraw = false;
-    while (next_option(count, arguments, ":h", options) != -1)
-        withdraw = true;
+    static const struct option options[] = {
+        {"withdraw", no_argument, NULL, 'w'}, {"serve", no_argument, NULL, 's'}, LAST_OPTIONS};
+    int action = 0;
+    for (int option; (option = next_option(count, arguments, ":h", options)) != -1;)
+        action = option;
     refuse_operands(count, arguments);
-    return (withdraw ? hooks_withdraw() : hooks_run()) ? EXIT_YES : EXIT_NO;
+    if (action == 's') {
+        runner_serve(&hooks_runner);
+        return EXIT_YES;
+    }
+    return (action == 'w' ? hooks_withdraw() : hooks_run()) ? EXIT_YES : EXIT_NO;
 }

@@ -58,10 +58,10 @@ int command_set(int count, char **arguments)
 {
     struct set_request request = {0};
     const char *interface = parse_request(count, arguments, &request);
-    hooks_start_runner();
-    trigger_start();
+    runner_start(&hooks_runner);
+    runner_start(&clat_runner);
     const enum exit_status status = store(&request, interface);
     trigger_stop();
-    hooks_stop_runner();
+    runner_stop(&hooks_runner);
     return status;
 }

@@ -24,7 +24,6 @@
 
 #define CONFIG_SETTLING 100 /* An editor saves in several steps. */
 #define PAUSE_AFTER_FAILURE SECONDS(5)
-#define REMINDER_DELAY SECONDS(3)
 #define HOOKS_INTERVAL SECONDS(4)
 #define POLLING_SECONDS 10
 #define ADVERTS_AT_ONCE 1000
@@ -57,23 +56,14 @@ static void learn_news(struct loop *loop)
     adverts_learn(&loop->adverts, &world->state);
 }
 
-static void remind_hooks(struct run *run, enum commit commit, uint64_t now)
-{
-    if (commit == COMMIT_NEW_PREFIXES && !hooks_have_runner()) {
-        run->reminder_due = now + REMINDER_DELAY;
-    } else if (run->reminder_due && run->reminder_due <= now) {
-        run->reminder_due = 0;
-        hooks_remind();
-    }
-}
-
-/* A refresh by root that does not stay wakes the runner as it ends. */
+/*
+ * A service is started only for a hook that is due. A child costs nothing to wake, and a refresh
+ * that does not stay wakes it as it ends.
+ */
 static void catch_hooks_up(const struct run *run)
 {
-    if (hooks_have_runner() && (run->mode.watch || run->mode.linger))
-        hooks_wake_runner();
-    else if (!hooks_have_runner() && hooks_are_behind())
-        hooks_remind();
+    if (runner_has_child(&hooks_runner) ? run->mode.watch || run->mode.linger : hooks_are_behind())
+        runner_wake(&hooks_runner);
 }
 
 static bool transact(struct loop *loop)
@@ -92,7 +82,6 @@ static bool transact(struct loop *loop)
                           process_cpu_microseconds() - cpu_before, world->now);
     const bool good = commit != COMMIT_FAILED && jobs_update(&loop->jobs, world);
     store_end();
-    remind_hooks(&loop->run, commit, world->now);
     if (refreshes && commit != COMMIT_NEW_PREFIXES && world->now >= loop->next_hooks) {
         loop->next_hooks = world->now + HOOKS_INTERVAL;
         catch_hooks_up(&loop->run);
@@ -122,7 +111,7 @@ static void take_signal(struct loop *loop)
     } else if (signal.ssi_signo != SIGCHLD) {
         loop->stopping = true;
         loop->failed = !loop->run.mode.watch && !loop->run.mode.linger;
-    } else if (trigger_has_died() || hooks_runner_has_died()) {
+    } else if (runner_has_died(&clat_runner) || runner_has_died(&hooks_runner)) {
         complain("a child that does root's work for us has ended; start pref64 again");
         loop->stopping = loop->failed = true;
     } else {
@@ -251,8 +240,8 @@ enum exit_status loop_run(const struct run_mode *mode, struct world *world)
     loop.jobs.run = &loop.run;
     loop.world = world;
     loop.first = true;
-    hooks_start_runner();
-    trigger_start();
+    runner_start(&hooks_runner);
+    runner_start(&clat_runner);
     if (set_up(&loop))
         go_round(&loop);
     else
@@ -265,7 +254,7 @@ enum exit_status loop_run(const struct run_mode *mode, struct world *world)
         loop.failed = store_commit(world) == COMMIT_FAILED;
         store_end();
     }
-    hooks_stop_runner();
+    runner_stop(&hooks_runner);
     if (loop.failed)
         return EXIT_NO;
     return loop.config_good || mode->watch ? EXIT_YES : EXIT_USAGE;

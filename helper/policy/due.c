@@ -354,7 +354,7 @@ static bool awaits_successor(const struct run *run, const struct world *world)
 uint64_t due_next(const struct run *run, const struct world *world)
 {
     uint64_t next = run->has_news ? 0 : MIN(run->config_due, managers_time(run));
-    next = MIN(next, MIN(run->network_due, run->reminder_due ? run->reminder_due : NEVER));
+    next = MIN(next, run->network_due);
     next = MIN(next, MIN(checks_time(run, world), lead_time(run, world)));
     next = MIN(next, MIN(nameservers_time(run, world), tunnels_next_extension(world)));
     if (answer_deadline(run, world) > world->now)
@@ -372,7 +372,7 @@ uint64_t due_next(const struct run *run, const struct world *world)
 
 bool due_is_finished(const struct run *run, const struct world *world)
 {
-    if (run->mode.watch || run->has_news || run->under_way.count > 0 || run->reminder_due ||
+    if (run->mode.watch || run->has_news || run->under_way.count > 0 ||
         answer_deadline(run, world) > world->now || awaits_successor(run, world) ||
         lead_time(run, world) <= world->now + run->mode.linger)
         return false;

@@ -59,8 +59,7 @@ struct run {
     bool has_router_socket, has_echo_socket;
     bool has_news; /* Something has come in that calls for a transaction. */
     uint64_t started, config_due, network_due, managers_due, managers_asked;
-    uint64_t reminder_due; /* For the hooks, or 0. */
-    uint64_t write_debt;   /* When all writes so far will have been paid for. */
+    uint64_t write_debt; /* When all writes so far will have been paid for. */
     struct budget cpu;
     uint64_t not_before; /* The next transaction. */
     LIST(struct task, MAX_TASKS) under_way;

@@ -48,5 +48,6 @@ bool units_stop(void)
     if (units_are_for_an_image())
         return RUN("systemctl", "disable", "--quiet", UNITS);
     return RUN("systemctl", "disable", "--quiet", "--now", UNITS) &&
-           RUN("systemctl", "stop", "pref64.service", "pref64-clat.service");
+           RUN("systemctl", "stop", "pref64.service", "pref64-clat.service",
+               "pref64-hooks.service");
 }

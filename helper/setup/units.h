@@ -5,7 +5,7 @@
 
 #define UNIT_TIMER "pref64.timer"
 #define UNIT_WATCH "pref64-watch.service"
-#define UNIT_HOOKS "pref64-hooks.path"
+#define UNIT_HOOKS "pref64-hooks.socket"
 #define UNIT_CLAT "pref64-clat.socket"
 #define UNIT_WAIT "pref64-wait.service"
 

@@ -4,12 +4,10 @@
 #include "common/snapshot.h"
 #include "helper/system/files.h"
 #include "helper/system/process.h"
-#include "helper/system/runner.h"
 #include "helper/util/notation.h"
 
 #include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <fnmatch.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -226,43 +224,10 @@ void hooks_resume(void)
         hooks_run();
 }
 
-static struct runner runner;
-
-static int run_for_runner(void)
+static int run_step(void)
 {
     hooks_run();
     return NO_REPEAT;
 }
 
-void hooks_start_runner(void)
-{
-    if (!runner_start(&runner, run_for_runner))
-        complain("hooks will not run: %s", strerror(errno));
-}
-
-bool hooks_have_runner(void)
-{
-    return runner_runs(&runner);
-}
-
-bool hooks_runner_has_died(void)
-{
-    return runner_has_died(&runner);
-}
-
-void hooks_wake_runner(void)
-{
-    runner_wake(&runner);
-}
-
-void hooks_stop_runner(void)
-{
-    runner_stop(&runner);
-}
-
-void hooks_remind(void)
-{
-    const int fd = open(PREFIXES_PATH, O_WRONLY | O_CLOEXEC | O_NOFOLLOW);
-    if (fd >= 0)
-        close(fd);
-}
+struct runner hooks_runner = {.fifo = ROOT "/run/pref64-hooks.fifo", .step = run_step};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/cache.h"
+#include "helper/system/runner.h"
 #include "helper/util/bytes.h"
 
 #define HOOKS_FOLDER ROOT "/etc/pref64/hooks.d"
@@ -24,19 +25,5 @@ bool hooks_are_behind(void);
 bool hooks_withdraw(void);
 void hooks_resume(void);
 
-/*
- * As root, starts a process that keeps that privilege for hooks_run(). It reads nothing from us
- * but a wake-up, and nothing from the network. Without root, pref64-hooks.path takes its place.
- */
-void hooks_start_runner(void);
-bool hooks_have_runner(void);
-bool hooks_runner_has_died(void);
-void hooks_wake_runner(void);
-/* Waits for it to finish. */
-void hooks_stop_runner(void);
-
-/*
- * Triggers the path unit again. It is deaf while its service runs, and so misses a change that
- * comes just as that ends.
- */
-void hooks_remind(void);
+/* Its step is hooks_run(). */
+extern struct runner hooks_runner;

@@ -54,6 +54,6 @@ enum commit publish(const struct world *world)
         return COMMIT_FAILED;
     if (!new_prefixes)
         return new_state ? COMMIT_NEW_STATE : COMMIT_SAME_STATE;
-    hooks_wake_runner();
+    runner_wake(&hooks_runner);
     return COMMIT_NEW_PREFIXES;
 }

@@ -59,6 +59,8 @@ def test_programs_and_the_helper_run_across_the_upgrade(release):
 
         dpkg(client, f"-i {BUILD}/*.deb")
         assert client.pref64("--version").stdout != old_version and files(client)[0] == installed[0]
+        assert client.sh("find /etc/systemd -name 'pref64-hooks*' -printf %f").stdout == (
+            "pref64-hooks.socket")
         assert client.status()["sockets"] == "shim" and "pref64" not in client.sh("ip link").stdout
         assert old(runs_replaced, "libnss_pref64") and mixed(runs_replaced, "libpref64-shim")
         assert client.status()["prefixes"][0]["source"] == "dns"  # By the old cache and state.

@@ -1,6 +1,7 @@
 """Hooks, the example for Unbound, and nscd."""
 
 import contextlib
+import select
 
 import dns.message
 import dns.query
@@ -11,6 +12,7 @@ from network import DNS64, PLAIN, PREFIX, SCRIPTED, S, V
 from scripted_dns import ScriptedDns, good
 
 HOOKS = "/etc/pref64/hooks.d"
+FIFO = "/run/pref64-hooks.fifo"
 OTHER = "2001:db8:65::/96"
 RECORD = '#!/bin/sh\necho "$0|$#|$PREF64_PREFIX|$PREF64_PREFIXES|$PREF64_OLD_PREFIXES" >>/run/log\n'
 
@@ -57,13 +59,6 @@ def test_hooks_hear_of_a_reboot_and_of_disable(client, event, told):
     client.switch_on()
     client.sh(f"rm /run/log; {event}")
     assert client.read("/run/log").splitlines() == [f"{HOOKS}/a|0|{line}" for line in told]
-
-
-def test_without_root_the_path_unit_is_triggered_again_after_a_change(client):
-    client.sh("useradd -r _pref64; install -do _pref64 /run/pref64")
-    client.configure(f"prefix = {PREFIX}")
-    trace = client.run("strace", "-eopenat", "-u_pref64", "pref64", "refresh").stderr
-    assert trace.count('"/run/pref64/prefixes", O_WRONLY') == 1
 
 
 def query_unbound(client, name, type):
@@ -155,13 +150,26 @@ def test_a_failed_hook_runs_once_at_each_refresh_until_it_succeeds(client):
     assert runs == ["ab", "aba", "abaa", "abaa"]
 
 
-def test_without_root_the_path_unit_is_triggered_for_a_new_hook_alone(client):
-    def triggers():
-        trace = client.run("strace", "-eopenat", "-u_pref64", "pref64", "refresh").stderr
-        return trace.count('"/run/pref64/prefixes", O_WRONLY')
-    client.sh("useradd -r _pref64")
+def test_without_root_the_service_is_woken_for_new_prefixes_or_a_new_hook_alone(client):
+    def wakes():
+        client.run("setpriv", "--reuid=_pref64", "--regid=_pref64", "--clear-groups",
+                   "pref64", "refresh")
+        return bool(select.select([fifo], [], [], 0)[0])
+
+    def serve(old):
+        service = client.start("sh", "-c", "umask 077; exec pref64 hooks --serve", stdin=fifo)
+        assert service.wait(30) == 0
+        assert client.read("/run/log").splitlines()[-1] == f"{HOOKS}/a|0|{now}|{now}|{old}"
+    client.sh(f"useradd -r _pref64; mkfifo -m600 {FIFO}; chown _pref64 {FIFO}")
     client.switch_on()
-    client.write(f"{HOOKS}/a", RECORD, 0o755)
-    assert triggers() == 1
-    client.sh("umask 077; pref64 hooks")
-    assert triggers() == 0 and client.path("/run/log").exists()
+    with client.path(FIFO).open("r+b", buffering=0) as fifo:
+        assert not wakes()
+        client.write(f"{HOOKS}/a", RECORD, 0o755)
+        now = PREFIX
+        assert wakes()
+        serve(old="")
+        assert not wakes()
+        now = OTHER
+        client.configure(f"prefix = {now}")
+        assert wakes()
+        serve(old=PREFIX)
