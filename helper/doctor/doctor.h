@@ -1,19 +1,16 @@
-/* The doctor's examinations, from the bottom of the chain up. They change nothing. */
+/* The doctor's examinations. commands/doctor.c has their table. They change nothing. */
 #pragma once
 
+#include "helper/clat/containers.h"
 #include "helper/clat/record.h"
+#include "helper/doctor/findings.h"
+#include "helper/doctor/fixes.h"
 #include "helper/doctor/trial.h"
 #include "helper/doctor/url.h"
-#include "helper/policy/world.h"
+#include "helper/net/network.h"
 #include "helper/store/overview.h"
 
 #define MAX_EXAMINED 4
-
-#define CLAT_FIX                                                                                   \
-    "let the firewall's IPv4 rules pass the device pref64, run 'sudo pref64 refresh', or "         \
-    "else " USE_THE_SHIM
-
-#define MEND_THE_VPN "see that the VPN is connected, and that it lets this traffic through"
 
 struct target {
     struct url url;
@@ -48,8 +45,7 @@ struct proxy {
 struct other_prefix {
     struct prefix prefix;
     struct server server;
-    bool is_standby; /* The server is one of the settings, and is not asked while another gives one.
-                      */
+    bool is_standby; /* The server is configured, and is not asked while another gives one. */
 };
 
 struct host {
@@ -60,9 +56,10 @@ struct host {
     struct proxy proxy;
     LIST(struct other_prefix, MAX_EXAMINED) other_prefixes;
     struct clat_record clat;
+    struct containers containers;
     struct text firewall; /* What probes found wrong with it, or empty. */
     int echo_fd;          /* -1 without the privilege. */
-    bool was_root, has_ipv4, shim_works;
+    bool was_root, has_ipv4, has_address, shim_works;
 };
 
 /* These fill in their part of the host, before any finding is printed. */
@@ -73,27 +70,29 @@ void try_proxy(struct host *host);
 bool name_misleads(const struct name_facts *name);
 bool proxy_is_dead(const struct proxy *proxy);
 bool nscd_runs(void);
+/* The doctor runs as an ordinary user, as most programs do. Makes a finding if not. */
+bool is_readable(const char *path);
 /* How to come to use one of the other prefixes. */
 struct text fix_for_prefix(const struct host *host, const struct other_prefix *other);
 /* Whether what the user asks about must go through a NAT64. */
 bool needs_nat64(const struct host *host);
 
-/* Carrier, IPv6 address, route and router. */
-void examine_links(struct host *host);
-/* This one also finds the other prefixes. */
-void examine_resolvers(struct host *host);
-/* The configuration, the cache and each source. */
-void examine_discovery(struct host *host);
-/* Each prefix's route and connectivity. */
-void examine_prefixes(struct host *host);
-void examine_private_addresses(const struct host *host);
-/* The hosts line, the two libraries, the units and nscd. */
-void examine_installation(struct host *host);
-void examine_dns_service(struct host *host);
-void examine_clat(struct host *host);
-void examine_tunnel(struct host *host);
-void examine_proxy(struct host *host);
-void examine_name(const struct host *host);
-/* Last, one of these: which rule decides and which way works, or what is known without a target. */
-void examine_target(struct host *host);
-void examine_ipv4(struct host *host);
+typedef void examination(struct host *host);
+examination examine_link, examine_address, examine_route, examine_router, examine_resolvers,
+    examine_folder, examine_config, examine_cache, examine_sources, examine_prefixes,
+    examine_private_addresses, examine_environment, examine_hosts_line, examine_module,
+    examine_shim, examine_units, examine_nscd, examine_dns_service, examine_clat,
+    examine_forwarding, examine_tunnel, examine_proxy, examine_name, examine_target,
+    examine_path_mtu, examine_ipv4, examine_traffic;
+
+enum probe {
+    PROBE_NOT_POSSIBLE,
+    PROBE_ANSWERED,
+    PROBE_SILENT,
+};
+
+/* Whether a route's gateway answers ARP or Neighbor Discovery. If it once did, that is slow. */
+enum probe probe_gateway(const struct route_entry *path, bool patient);
+
+/* "default via 192.0.2.254 dev eth0" */
+struct text path_describe(const struct route_entry *path);

@@ -1,8 +1,5 @@
 #include "helper/doctor/findings.h"
 
-#include "helper/setup/mode.h"
-#include "helper/setup/preload.h"
-#include "helper/system/hosts_line.h"
 #include "helper/util/list.h"
 
 #include <jansson.h>
@@ -12,15 +9,13 @@
 #include <string.h>
 #include <unistd.h>
 
-struct grade {
+static const struct {
     const char *word, *name, *colour;
+} grades[] = {
+    [GRADE_GOOD] = {"ok", "ok", "32"},         [GRADE_FACT] = {"-", "info", "2"},
+    [GRADE_UNTESTED] = {"?", "untested", "2"}, [GRADE_DOUBT] = {"warn", "warning", "33"},
+    [GRADE_FAULT] = {"FAIL", "fault", "1;31"},
 };
-
-static const struct grade good = {"ok", "ok", "32"};
-static const struct grade fact = {"-", "info", "2"};
-static const struct grade untested = {"?", "untested", "2"};
-static const struct grade doubt = {"warn", "warning", "33"};
-static const struct grade fault = {"FAIL", "fault", "1;31"};
 
 /* The README has the same commands. */
 static const char recipe[] =
@@ -33,46 +28,34 @@ static const char recipe[] =
     "    sudo pref64 refresh";
 
 struct entry {
-    const struct grade *grade;
+    enum grade grade;
     struct text topic, fix;
     char line[1024];
 };
 
 static LIST(struct entry, 1024) findings;
-static bool has_recipe;
-static enum traffic traffic;
-static bool faults_matter = true;
+static struct text topic;
+static bool has_recipe, faults_matter, traffic_is_tested, traffic_works;
 
-const char *word_for_command(const char *name)
+void findings_about(const char *name)
 {
-    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
-    return name[0] && name[strspn(name, plain)] == '\0' ? name : "INTERFACE";
-}
-
-void findings_add_recipe(void)
-{
-    has_recipe = true;
-}
-
-struct text fix_by_enabling(void)
-{
-    struct text entry;
-    const enum sockets_mode mode = mode_of_host();
-    const bool preloads = preload_registered(&entry);
-    if (mode == SOCKETS_NONE && !preloads && !hosts_line_names("pref64"))
-        return text_format(RUN("sudo pref64 enable"));
-    return text_format(RUN("sudo pref64 enable --sockets=%s%s"), mode_names[mode],
-                       preloads ? "" : " --no-preload");
-}
-
-void findings_set_traffic(enum traffic seen)
-{
-    traffic = seen;
+    topic = text_format("%s", name);
 }
 
 void findings_matter(bool matter)
 {
     faults_matter = matter;
+}
+
+void findings_set_traffic(bool works)
+{
+    traffic_is_tested = true;
+    traffic_works = works;
+}
+
+void findings_add_recipe(void)
+{
+    has_recipe = true;
 }
 
 static bool wants_colour(void)
@@ -83,57 +66,22 @@ static bool wants_colour(void)
            !(terminal && strcmp(terminal, "dumb") == 0);
 }
 
-__attribute__((format(printf, 4, 0))) static void add(const struct grade *grade, const char *topic,
-                                                      const char *fix, const char *format,
-                                                      va_list arguments)
+void findings_add(enum grade grade, const char *fix, const char *format, ...)
 {
+    va_list arguments;
     /* In a full list the last gives way, so that the conclusion about the traffic is never lost. */
     struct entry *entry = APPEND(findings) ?: &findings.at[findings.count - 1];
-    *entry = (struct entry){grade == &fault && !faults_matter ? &doubt : grade,
-                            text_format("%s", topic), .fix = text_format("%s", fix ? fix : "")};
+    *entry = (struct entry){grade == GRADE_FAULT && !faults_matter ? GRADE_DOUBT : grade, topic,
+                            .fix = text_format("%s", fix)};
+    va_start(arguments, format);
     vsnprintf(entry->line, sizeof entry->line, format, arguments);
-}
-
-#define ADD(grade, fix)                                                                            \
-    va_list arguments;                                                                             \
-    va_start(arguments, format);                                                                   \
-    add(grade, topic, fix, format, arguments);                                                     \
-    va_end(arguments)
-
-void found_good(const char *topic, const char *format, ...)
-{
-    ADD(&good, NULL);
-}
-
-void found_fact(const char *topic, const char *format, ...)
-{
-    ADD(&fact, NULL);
-}
-
-void found_untested(const char *topic, const char *format, ...)
-{
-    ADD(&untested, NULL);
-}
-
-void found_doubt(const char *topic, const char *fix, const char *format, ...)
-{
-    ADD(&doubt, fix);
-}
-
-void found_fault(const char *topic, const char *fix, const char *format, ...)
-{
-    ADD(&fault, fix);
-}
-
-void found_flaw(bool in_the_way, const char *topic, const char *fix, const char *format, ...)
-{
-    ADD(in_the_way ? &fault : &doubt, fix);
+    va_end(arguments);
 }
 
 static const struct entry *first_fault(void)
 {
     FOR_EACH (entry, findings)
-        if (entry->grade == &fault)
+        if (entry->grade == GRADE_FAULT)
             return entry;
     return NULL;
 }
@@ -146,17 +94,15 @@ bool findings_have_fault(void)
 static void print_json(const struct entry *first)
 {
     json_t *all = must(json_array());
-    FOR_EACH (entry, findings) {
-        const struct grade *grade = entry->grade;
-        json_array_append_new(all, must(json_pack("{ss ss ss ss?}", "topic", entry->topic.s,
-                                                  "grade", grade->name, "text", entry->line, "fix",
-                                                  entry->fix.s[0] ? entry->fix.s : NULL)));
-    }
-    json_t *report = must(json_pack(
-        "{so ss? so ss?}", "works",
-        traffic == TRAFFIC_UNTESTED ? json_null() : json_boolean(traffic == TRAFFIC_WORKS),
-        "first_fault", first ? first->topic.s : NULL, "findings", all, "recipe",
-        has_recipe && first ? recipe : NULL));
+    FOR_EACH (entry, findings)
+        json_array_append_new(all,
+                              must(json_pack("{ss ss ss ss?}", "topic", entry->topic.s, "grade",
+                                             grades[entry->grade].name, "text", entry->line, "fix",
+                                             entry->fix.s[0] ? entry->fix.s : NULL)));
+    json_t *report = must(json_pack("{so ss? so ss?}", "works",
+                                    traffic_is_tested ? json_boolean(traffic_works) : json_null(),
+                                    "first_fault", first ? first->topic.s : NULL, "findings", all,
+                                    "recipe", has_recipe && first ? recipe : NULL));
     json_dumpf(report, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
     putchar('\n');
     json_decref(report);
@@ -166,16 +112,15 @@ static void print_text(const struct entry *first, bool is_verbose)
 {
     if (first)
         say("Broken: %s.", first->line);
-    else if (traffic == TRAFFIC_WORKS)
+    else if (traffic_works)
         say("It works: programs reach that host.");
     else
         say("No fault was found. To test traffic, name a host: 'pref64 doctor HOST:PORT'.");
     FOR_EACH (entry, findings) {
-        const struct grade *grade = entry->grade;
-        const struct text mark =
-            wants_colour() ? text_format("\033[%sm%-4s\033[0m", grade->colour, grade->word)
-                           : text_format("%-4s", grade->word);
-        if (is_verbose || grade == &fault || grade == &doubt)
+        struct text mark = text_format("%-4s", grades[entry->grade].word);
+        if (wants_colour())
+            mark = text_format("\033[%sm%s\033[0m", grades[entry->grade].colour, mark.s);
+        if (is_verbose || entry->grade >= GRADE_DOUBT)
             say("%s  %-13s %s%s%s", mark.s, entry->topic.s, entry->line,
                 entry->fix.s[0] ? ". Fix: " : "", entry->fix.s);
     }
@@ -183,15 +128,15 @@ static void print_text(const struct entry *first, bool is_verbose)
         say("\n%s", recipe);
 }
 
-enum exit_status findings_conclude(enum report_form form)
+enum exit_status findings_conclude(bool as_json, bool is_verbose)
 {
     FOR_EACH (entry, findings)
-        if (entry->grade == &fault && traffic == TRAFFIC_WORKS)
-            entry->grade = &doubt;
+        if (entry->grade == GRADE_FAULT && traffic_works)
+            entry->grade = GRADE_DOUBT;
     const struct entry *first = first_fault();
-    if (form == REPORT_JSON)
+    if (as_json)
         print_json(first);
     else
-        print_text(first, form == REPORT_VERBOSE);
+        print_text(first, is_verbose);
     return first ? EXIT_NO : EXIT_YES;
 }

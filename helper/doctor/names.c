@@ -1,8 +1,6 @@
 /* Where the answer for the target's name comes from, and whether DNS would give another. */
 #include "common/rule.h"
 #include "helper/doctor/doctor.h"
-#include "helper/doctor/findings.h"
-#include "helper/doctor/probes.h"
 #include "helper/net/query.h"
 #include "helper/policy/describe.h"
 #include "helper/store/hooks.h"
@@ -14,8 +12,6 @@
 #include <string.h>
 #include <sys/un.h>
 #include <unistd.h>
-
-#define TOPIC "name"
 
 bool nscd_runs(void)
 {
@@ -119,28 +115,26 @@ static void examine_source(const struct host *host, const char *shown)
     const unsigned line = name->hosts_file_line;
     const struct text given = address_describe(host->target.addresses.at);
     const struct text server = show_server(&name->server);
-    const struct text delete_it = text_format("delete line %u of " _PATH_HOSTS, line);
+    const struct text delete_it = text_format(IF_NOT_MEANT "delete line %u of " _PATH_HOSTS, line);
     if (line && name->in_dns && !name->agrees)
-        found_flaw(name_misleads(name), TOPIC, delete_it.s,
-                   "line %u of " _PATH_HOSTS " gives %s as %s, and overrides DNS, which gives %s",
-                   line, shown, given.s, address_describe(&name->in_dns_as).s);
+        FLAW(name_misleads(name), delete_it.s,
+             "line %u of " _PATH_HOSTS " gives %s as %s, and overrides DNS, which gives %s", line,
+             shown, given.s, address_describe(&name->in_dns_as).s);
     else if (name->blocked && line)
-        found_fault(TOPIC, delete_it.s, "line %u of " _PATH_HOSTS " blocks %s: it gives %s", line,
-                    shown, given.s);
+        FAULT(delete_it.s, "line %u of " _PATH_HOSTS " blocks %s: it gives %s", line, shown,
+              given.s);
     else if (name->blocked)
-        found_fault(TOPIC, "take the name off the resolver's blocklist, or use another resolver",
-                    "%s is blocked: %s gives %s for it, as a blocklist does", shown,
-                    name->agrees ? server.s : "the lookup", given.s);
+        FAULT(IF_NOT_MEANT "take the name off the resolver's blocklist",
+              "%s is blocked: %s gives %s for it, as a blocklist does", shown,
+              name->agrees ? server.s : "the lookup", given.s);
     else if (line)
-        found_good(TOPIC, "%s comes from line %u of " _PATH_HOSTS, shown, line);
+        GOOD("%s comes from line %u of " _PATH_HOSTS, shown, line);
     else if (name->agrees)
-        found_good(TOPIC, "%s comes from DNS, at %s%s", shown, server.s,
-                   nscd_runs() ? ", through nscd" : "");
+        GOOD("%s comes from DNS, at %s%s", shown, server.s, nscd_runs() ? ", through nscd" : "");
     else
-        found_fact(TOPIC,
-                   "%s is %s, which %s did not give just now; it comes from a cache, a search "
-                   "domain or another service",
-                   shown, given.s, server.s);
+        FACT("%s is %s, which %s did not give just now; it comes from a cache, a search "
+             "domain or another service",
+             shown, given.s, server.s);
 }
 
 static void examine_failure(const struct host *host, const char *shown)
@@ -148,26 +142,25 @@ static void examine_failure(const struct host *host, const char *shown)
     const struct name_facts *name = &host->name;
     const struct text server = show_server(&name->server);
     if (!name->dns_answers)
-        found_fault(TOPIC, "check the resolver, and the name's own DNS servers",
-                    "%s does not resolve: %s", shown,
-                    failure_describe(&name->server, name->dns_error).s);
+        FAULT("check the resolver, and the name's own DNS servers", "%s does not resolve: %s",
+              shown, failure_describe(&name->server, name->dns_error).s);
     else if (!name->in_dns)
-        found_fault(TOPIC, "check the name", "%s does not resolve: %s has no address for it", shown,
-                    server.s);
+        FAULT("check the name", "%s does not resolve: %s has no address for it", shown, server.s);
     else
-        found_fault(TOPIC, "check the hosts line of " NSSWITCH_PATH,
-                    "%s does not resolve, although %s has it: %s", shown, server.s,
-                    gai_strerror(host->target.error));
+        FAULT("check the hosts line of " NSSWITCH_PATH,
+              "%s does not resolve, although %s has it: %s", shown, server.s,
+              gai_strerror(host->target.error));
 }
 
-void examine_name(const struct host *host)
+void examine_name(struct host *host)
 {
     const struct target *target = &host->target;
     const struct text shown = text_escape(target->host);
+    if (target->is_literal)
+        return;
     if (host->name.stale_in_nscd)
-        found_fault(TOPIC,
-                    RUN("sudo nscd --invalidate hosts") ". If that does not help, restart nscd",
-                    "nscd gives a stale answer for %s: without it, a program gets there", shown.s);
+        FAULT(RUN("sudo nscd --invalidate hosts") ". If that does not help, restart nscd",
+              "nscd gives a stale answer for %s: without it, a program gets there", shown.s);
     else if (target->error)
         examine_failure(host, shown.s);
     else

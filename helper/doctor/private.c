@@ -1,7 +1,6 @@
 /* Whether packets for private addresses would go to a NAT64 that may be a stranger's. */
 #include "common/rule.h"
 #include "helper/doctor/doctor.h"
-#include "helper/doctor/findings.h"
 
 #include <sys/param.h>
 
@@ -29,7 +28,7 @@ static struct in_addr first_unnamed(const struct cache *cache, const struct rang
 }
 
 /* A route to a private range may go at any time, as a VPN's does, so routes are no excuse. */
-void examine_private_addresses(const struct host *host)
+void examine_private_addresses(struct host *host)
 {
     const struct cache *cache = &host->overview->snapshot.cache;
     const struct offer *first = host->overview->in_use.at;
@@ -39,9 +38,9 @@ void examine_private_addresses(const struct host *host)
     for (size_t i = 0; i < PRIVATE_BLOCKS; i++) {
         const struct range4 block = address_block(i);
         if (rule_address(cache, first_unnamed(cache, &block), route_ignore) == VERDICT_SYNTHESIZE) {
-            found_doubt("prefix", "unless that NAT64 is your own, " PUT("exclude = private"),
-                        "packets for private addresses, as in %s/%u, go to the NAT64 of 'server'",
-                        show_ipv4(block.address).s, block.length);
+            DOUBT("unless that NAT64 is your own, " PUT("exclude = private"),
+                  "packets for private addresses, as in %s/%u, go to the NAT64 of 'server'",
+                  show_ipv4(block.address).s, block.length);
             return;
         }
     }

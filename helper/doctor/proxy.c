@@ -1,7 +1,6 @@
 /* The proxy that the environment names, which curl, apt, git and most others go through. */
 #include "common/rule.h"
 #include "helper/doctor/doctor.h"
-#include "helper/doctor/findings.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -69,11 +68,10 @@ void examine_proxy(struct host *host)
 {
     const struct proxy *proxy = &host->proxy;
     if (proxy_is_dead(proxy))
-        found_fault("proxy", text_format("mend the proxy, or " RUN("unset %s"), proxy->variable).s,
-                    "%s sends programs to %s, which does not answer (%s)", proxy->variable,
-                    proxy->host.s, proxy->trial.detail.s);
+        FAULT(FIX("mend the proxy. Or " IF_NOT_MEANT RUN("unset %s"), proxy->variable),
+              "%s sends programs to %s, which does not answer (%s)", proxy->variable, proxy->host.s,
+              proxy->trial.detail.s);
     else if (proxy->variable)
-        found_fact("proxy",
-                   "%s sends many programs to %s, which answers; the rest is about the direct way",
-                   proxy->variable, proxy->host.s);
+        FACT("%s sends many programs to %s, which answers; the rest is about the direct way",
+             proxy->variable, proxy->host.s);
 }

@@ -23,8 +23,7 @@ static void put_numbers(struct web_request *request, const size_t *numbers, size
 #define PUT_NUMBERS(request, ...)                                                                  \
     put_numbers(request, (const size_t[]){__VA_ARGS__}, COUNT(((const size_t[]){__VA_ARGS__})))
 
-/* A ClientHello of TLS 1.2 (RFC 5246 section 7.4.1.2), with the ciphers that servers commonly have.
- */
+/* A ClientHello of TLS 1.2 (RFC 5246 section 7.4.1.2), with common ciphers. */
 static struct web_request client_hello(const char *host)
 {
     struct web_request hello = {0}, extensions = {0}, record = {0};

@@ -1,5 +1,4 @@
-/* A request that makes a web server answer at length, and that itself fills more than one packet.
- */
+/* A request that fills more than one packet, and makes a web server answer at length. */
 #pragma once
 
 #include "helper/doctor/url.h"

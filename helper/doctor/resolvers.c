@@ -1,16 +1,10 @@
 #include "common/rule.h"
 #include "helper/doctor/doctor.h"
-#include "helper/doctor/findings.h"
-#include "helper/net/network.h"
 #include "helper/net/query.h"
 #include "helper/policy/describe.h"
 #include "helper/policy/heuristic.h"
 
-#include <errno.h>
 #include <resolv.h>
-#include <unistd.h>
-
-#define TOPIC "resolver"
 
 #ifndef RES_NOAAAA
 #define RES_NOAAAA 0x08000000 /* glibc 2.36 */
@@ -28,10 +22,9 @@ struct text fix_for_prefix(const struct host *host, const struct other_prefix *o
     const struct offer *in_use = &host->overview->in_use.at[0];
     const struct discovery *source = state_discovery(&host->world.state, in_use->discovery);
     if (other->is_standby && host->world.config.check_server[0] == '\0')
-        return text_format("to have a dead NAT64 left, name an IPv4 host that answers ping: " PUT(
-            "check-server = HOST"));
+        return text_format(PUT("check-server = HOST") ". HOST is an IPv4 host that answers ping");
     if (other->is_standby || (source && server_same_host(&source->server, &other->server)))
-        return text_format(RUN("sudo pref64 refresh --force"));
+        return text_format(FORCE_REFRESH);
     if (source && host->world.config.server_count > 0)
         return text_format(PUT("server = %s"), show_server(&other->server).s);
     return text_format(PUT("prefix = %s"), show_prefix(&other->prefix).s);
@@ -56,8 +49,7 @@ static void compare_prefixes(struct host *host, const struct finding *finding)
 static void ask(struct host *host, const struct server *server, bool briefly,
                 struct finding *finding)
 {
-    struct reply aaaa;
-    struct reply a;
+    struct reply aaaa, a;
     if (briefly)
         query_ask_briefly(server, WELL_KNOWN_NAME, ns_t_aaaa, &aaaa);
     else
@@ -76,20 +68,19 @@ static bool examine_server(struct host *host, const struct server *server)
     struct finding finding;
     ask(host, server, false, &finding);
     if (finding.outcome == OUTCOME_NO_ANSWER && is_out_of_reach(server))
-        found_fact(TOPIC, "%s is IPv4, and has no route", name.s);
+        FACT("%s is IPv4, and has no route", name.s);
     else if (finding.outcome == OUTCOME_NO_ANSWER)
-        found_fact(TOPIC, "%s", failure_describe(server, finding.error).s);
+        FACT("%s", failure_describe(server, finding.error).s);
     else if (finding.outcome == OUTCOME_JUNK)
-        found_flaw(needs_nat64(host) && host->overview->in_use.count == 0, TOPIC,
-                   "log in to the network with a browser",
-                   "%s gives a false answer, as a captive portal does", name.s);
+        FLAW(needs_nat64(host) && host->overview->in_use.count == 0,
+             "log in to the network with a browser",
+             "%s gives a false answer, as a captive portal does", name.s);
     else if (finding.outcome == OUTCOME_PREFIXES && !state_best_offer(&host->world.state) &&
              needs_nat64(host) && config_uses(config, SOURCE_DNS) && config->server_count == 0)
-        found_fault(TOPIC, RUN("sudo pref64 refresh --force"),
-                    "%s has DNS64, but its prefix has not been learned", name.s);
+        FAULT(FORCE_REFRESH, "%s has DNS64, but its prefix has not been learned", name.s);
     else
-        found_good(TOPIC, "%s answers, %s DNS64", name.s,
-                   finding.outcome == OUTCOME_PREFIXES ? "with" : "without");
+        GOOD("%s answers, %s DNS64", name.s,
+             finding.outcome == OUTCOME_PREFIXES ? "with" : "without");
     return finding.outcome != OUTCOME_NO_ANSWER;
 }
 
@@ -119,10 +110,9 @@ static void examine_other_prefixes(struct host *host)
         if (!discovery->standby && discovery->outcome == OUTCOME_PREFIXES)
             ask(host, &discovery->server, true, &finding);
     FOR_EACH (other, host->other_prefixes)
-        found_doubt(
-            TOPIC, text_format("if the prefix in use is dead, %s", fix_for_prefix(host, other).s).s,
-            "%s offers %s, while %s is in use", show_server(&other->server).s,
-            show_prefix(&other->prefix).s, offer_describe(host->overview->in_use.at).s);
+        DOUBT("to see which of them works, run 'pref64 doctor HOST'",
+              "%s offers %s, while %s is in use", show_server(&other->server).s,
+              show_prefix(&other->prefix).s, offer_describe(host->overview->in_use.at).s);
     /* It is no cause for a warning that these have other prefixes. */
     const size_t active = host->other_prefixes.count;
     FOR_EACH (discovery, state->discoveries)
@@ -132,34 +122,26 @@ static void examine_other_prefixes(struct host *host)
         host->other_prefixes.at[i].is_standby = true;
 }
 
-static void examine_options(const struct host *host)
-{
-    const struct target *target = &host->target;
-    if (query_system_options() & RES_NOAAAA)
-        found_flaw(target->host && host->name.has_aaaa, TOPIC,
-                   "take no-aaaa out of the options in " _PATH_RESCONF ", or out of RES_OPTIONS",
-                   "the option no-aaaa hides every IPv6 address in DNS");
-}
-
 void examine_resolvers(struct host *host)
 {
     bool any = false;
-    if (access(_PATH_RESCONF, R_OK) != 0 && errno == EACCES) {
-        found_fault(TOPIC, RUN("sudo chmod 644 " _PATH_RESCONF),
-                    "other users cannot read " _PATH_RESCONF);
+    if (!is_readable(_PATH_RESCONF))
         return;
-    }
     FOR_EACH (server, host->world.network.system_servers)
         any |= examine_server(host, server);
     examine_other_prefixes(host);
-    examine_options(host);
+    if (query_system_options() & RES_NOAAAA)
+        FLAW(host->target.host && host->name.has_aaaa,
+             IF_NOT_MEANT "take no-aaaa out of the options in " _PATH_RESCONF
+                          ", or out of RES_OPTIONS",
+             "the option no-aaaa hides every IPv6 address in DNS");
     if (any)
         return;
     const struct text lines = synthesized_lines(host);
     if (lines.s[0])
-        found_fault(TOPIC, text_format("put %s in " _PATH_RESCONF, lines.s).s,
-                    "glibc cannot reach IPv4 nameservers, and no other answers");
+        FAULT(fix_for_all(&host->world.network, FIX("put %s in " _PATH_RESCONF, lines.s)),
+              "glibc cannot reach IPv4 nameservers, and no other answers");
     else
-        found_fault(TOPIC, "name an IPv6 resolver that works in " _PATH_RESCONF,
-                    "no resolver answers with anything of use");
+        FAULT("name an IPv6 resolver that works in " _PATH_RESCONF,
+              "no resolver answers with anything of use");
 }

@@ -1,8 +1,9 @@
 #include "helper/doctor/trial.h"
 
-#include "helper/doctor/probes.h"
+#include "helper/net/attempts.h"
 #include "helper/system/hosts_line.h"
 #include "helper/system/process.h"
+#include "helper/util/notation.h"
 
 #include <errno.h>
 #include <netdb.h>

@@ -1,6 +1,5 @@
 /* Whether a VPN that has all of IPv4 has left itself a way to its server. */
 #include "helper/doctor/doctor.h"
-#include "helper/doctor/findings.h"
 #include "helper/net/ipv4.h"
 #include "helper/netlink/links.h"
 #include "helper/netlink/routes.h"
@@ -31,11 +30,9 @@ void examine_tunnel(struct host *host)
                 &found);
     rules_each(AF_INET, note_mark, &found);
     if (!found)
-        found_flaw(
-            host->target.host, "VPN",
-            "if its server has an IPv4 address, " RUN("sudo ip route add SERVER via 192.0.0.8"),
-            "the tunnel %s has all of IPv4, and there is no host route to its server, which "
-            "NetworkManager "
-            "leaves out",
-            text_escape(link_to_show(ipv4.tunnel).name).s);
+        FLAW(host->target.host,
+             "if its server has an IPv4 address, " RUN("sudo ip route add SERVER via 192.0.0.8"),
+             "the tunnel %s has all of IPv4, and there is no host route to its server, which "
+             "NetworkManager leaves out",
+             text_escape(link_to_show(ipv4.tunnel).name).s);
 }

@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/rule.h"
+#include "helper/net/attempts.h"
 #include "helper/net/echo.h"
 #include "helper/net/operator.h"
 #include "helper/net/query.h"
@@ -9,12 +10,8 @@
 #include "helper/policy/nameservers.h"
 #include "helper/policy/resolvers.h"
 
-#include <errno.h>
 #include <netdb.h>
-#include <poll.h>
 #include <resolv.h>
-#include <string.h>
-#include <unistd.h>
 
 #define CHECK_SECONDS 6
 #define DNS_BUDGET SECONDS(3) /* With a silent resolver, each prefix would add a timeout. */
@@ -95,57 +92,24 @@ static void ping_all(int fd, struct checks *checks)
     }
 }
 
-static void end_attempt(struct pollfd *attempt)
-{
-    if (attempt->fd >= 0)
-        close(attempt->fd);
-    attempt->fd = -1;
-}
-
-/* A server may reset a connection as soon as it has accepted it, which is no refusal. */
-static bool is_established(int fd)
-{
-    int error = 0;
-    return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) == 0 &&
-           (error == 0 || error == ECONNRESET || error == EPIPE);
-}
-
-/*
- * The kernel sends a SYN at 0, 1 and 3 seconds, or more often. A reset does not count, because a
- * NAT64 that passes no TCP may send it itself.
- */
+/* A reset does not count, because a NAT64 that passes no TCP may send it itself. */
 static void connect_all(uint16_t port, struct checks *checks)
 {
-    struct pollfd all[COUNT(checks->at)];
-    size_t waiting = 0;
-    const double start = echo_milliseconds();
-    const uint64_t deadline = clock_now() + SECONDS(CHECK_SECONDS);
-    for (size_t i = 0; i < checks->count; i++) {
-        const struct check *check = &checks->at[i];
-        const struct sockaddr_in6 to = {AF_INET6, htons(port),
-                                        .sin6_addr = prefix_embed(&check->prefix, check->server)};
-        all[i] = (struct pollfd){-1, POLLOUT, 0};
+    struct attempts attempts = {.port = port, .seconds = CHECK_SECONDS};
+    FOR_EACH (check, *checks)
         if (check->reach == REACH_FAILS)
-            all[i].fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-        if (all[i].fd >= 0 && connect(all[i].fd, &to, sizeof to) != 0 && errno != EINPROGRESS)
-            end_attempt(&all[i]);
-        waiting += all[i].fd >= 0;
-    }
-    for (uint64_t now; waiting > 0 && (now = clock_now()) < deadline;) {
-        poll(all, checks->count, (int)(deadline - now));
-        for (size_t i = 0; i < checks->count; i++) {
-            if (all[i].fd < 0 || all[i].revents == 0)
-                continue;
-            if (is_established(all[i].fd)) {
-                checks->at[i].reach = REACH_WORKS;
-                checks->at[i].round_trip = (uint32_t)((echo_milliseconds() - start) * 1000);
-            }
-            end_attempt(&all[i]);
-            waiting--;
+            attempts_add(&attempts, prefix_embed(&check->prefix, check->server), 0);
+    attempts_make(&attempts);
+    const struct attempt *attempt = attempts.at;
+    FOR_EACH (check, *checks) {
+        if (check->reach != REACH_FAILS)
+            continue;
+        if (attempt->error == 0) {
+            check->reach = REACH_WORKS;
+            check->round_trip = (uint32_t)(attempt->milliseconds * 1000);
         }
+        attempt++;
     }
-    for (size_t i = 0; i < checks->count; i++)
-        end_attempt(&all[i]);
 }
 
 void check_perform(const struct world *world, int echo_fd, struct checks *checks)

@@ -48,7 +48,7 @@ int clat_find_device(struct link_entry *device)
 struct text clat_describe(const struct cache *cache, const struct clat *clat)
 {
     return text_format("on %s, %s", text_escape(clat->interface).s,
-                       clat->bypassed ? "for all but the programs that look an address up"
+                       clat->bypassed ? "for IPv4 sockets, while lookups give IPv6 addresses"
                        : cache_active(cache)
                            ? "for all IPv4 traffic, by bypass-clat = no or for a proxy"
                            : "for all IPv4 traffic, while there is no prefix");

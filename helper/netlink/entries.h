@@ -41,6 +41,8 @@ struct link_entry {
     uint32_t ipv6_mtu; /* A Router Advertisement may have made it less than the link's. */
     uint16_t type;     /* ARPHRD_* */
     bool is_tunnel;    /* It is of a kind that VPNs make. */
+    bool is_bridge;
+    uint32_t peer_namespace; /* As from namespace_number(), or 0 if it has no peer in another. */
     uint8_t mac[6];
     char name[IF_NAMESIZE];
 };

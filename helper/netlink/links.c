@@ -5,6 +5,7 @@
 #include <bsd/string.h>
 #include <errno.h>
 #include <linux/ipv6.h>
+#include <linux/net_namespace.h>
 
 struct listing {
     void (*take_link)(const struct link_entry *, void *);
@@ -12,12 +13,11 @@ struct listing {
     void *context;
 };
 
-static bool is_tunnel(const struct nlattr *info)
+static bool is_tunnel(const char *kind)
 {
     /* A tap device is of the first kind too. */
     static const char *const kinds[] = {"tun",  "wireguard", "ovpn", "ovpn-dco",
                                         "xfrm", "vti",       "vti6"};
-    const char *kind = attribute_string(attributes_in(info).at[IFLA_INFO_KIND]);
     for (size_t i = 0; i < COUNT(kinds); i++)
         if (strcmp(kind, kinds[i]) == 0)
             return true;
@@ -33,12 +33,19 @@ static uint32_t ipv6_mtu(const struct nlattr *families)
     return ((const uint32_t *)mnl_attr_get_payload(settings))[DEVCONF_MTU6];
 }
 
+/* The kernel's ids begin at 0, and -1 is none. */
+static uint32_t number_of(const struct nlattr *namespace_id)
+{
+    return namespace_id ? attribute_number(namespace_id) + 1 : 0;
+}
+
 static int take_link(const struct nlmsghdr *message, void *context)
 {
     const struct listing *listing = context;
     const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
     const struct attributes all = attributes_of(message, sizeof *header);
     const struct nlattr *mac = all.at[IFLA_ADDRESS];
+    const char *kind = attribute_string(attributes_in(all.at[IFLA_LINKINFO]).at[IFLA_INFO_KIND]);
     struct link_entry link = {.ifindex = (uint32_t)header->ifi_index,
                               .flags = header->ifi_flags,
                               .mtu = attribute_number(all.at[IFLA_MTU]),
@@ -47,7 +54,9 @@ static int take_link(const struct nlmsghdr *message, void *context)
                               .carrier_changes = attribute_number(all.at[IFLA_CARRIER_CHANGES]),
                               .ipv6_mtu = ipv6_mtu(all.at[IFLA_AF_SPEC]),
                               .type = header->ifi_type,
-                              .is_tunnel = is_tunnel(all.at[IFLA_LINKINFO])};
+                              .is_tunnel = is_tunnel(kind),
+                              .is_bridge = strcmp(kind, "bridge") == 0,
+                              .peer_namespace = number_of(all.at[IFLA_LINK_NETNSID])};
     if (link.ipv6_mtu == 0 || link.ipv6_mtu > link.mtu)
         link.ipv6_mtu = link.mtu;
     if (mac && mnl_attr_get_payload_len(mac) == sizeof link.mac)
@@ -97,6 +106,23 @@ struct link_entry link_to_show(uint32_t ifindex)
     struct link_entry link;
     link_find(ifindex, &link);
     return link;
+}
+
+static int take_namespace(const struct nlmsghdr *message, void *number)
+{
+    *(uint32_t *)number =
+        number_of(attributes_of(message, sizeof(struct rtgenmsg)).at[NETNSA_NSID]);
+    return MNL_CB_OK;
+}
+
+uint32_t namespace_number(int fd)
+{
+    struct request_buffer buffer;
+    struct nlmsghdr *request = REQUEST(&buffer, RTM_GETNSID, 0, (struct rtgenmsg){AF_UNSPEC});
+    uint32_t number = 0;
+    mnl_attr_put_u32(request, NETNSA_FD, (uint32_t)fd);
+    talk(request, take_namespace, &number);
+    return number;
 }
 
 static int take_address(const struct nlmsghdr *message, void *context)

@@ -11,6 +11,9 @@ int link_find_by_name(const char *name, struct link_entry *link);
 /* For a message, where one that cannot be asked for is as good as none. */
 struct link_entry link_to_show(uint32_t ifindex);
 
+/* What our links call the network namespace that the descriptor is for, or 0. */
+uint32_t namespace_number(int fd);
+
 /* The family may be AF_UNSPEC. */
 int addresses_each(uint32_t family, void (*take)(const struct address_entry *, void *),
                    void *context);

@@ -12,7 +12,7 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
-#define WITHOUT_PRELOAD "use 'pref64 enable --no-preload' and 'pref64 run'"
+#define WITHOUT_PRELOAD "if 'pref64 run' will do, use 'pref64 enable --no-preload'"
 
 static void add(struct hazards *hazards, struct text problem, struct text fix)
 {

@@ -38,6 +38,15 @@ int sysctl_write(const char *name, const struct bytes *value)
     return error;
 }
 
+bool sysctl_is(const char *name, const char *value)
+{
+    struct bytes read;
+    const bool is =
+        sysctl_read(name, &read) == 0 && strcmp(read.data, text_format("%s\n", value).s) == 0;
+    bytes_free(&read);
+    return is;
+}
+
 bool kernel_is_at_least(const char *version)
 {
     struct utsname kernel;

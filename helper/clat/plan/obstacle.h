@@ -28,10 +28,13 @@ struct refusals {
 };
 
 #define NO_OBSTACLE ((struct obstacle){.state = CLAT_UP})
-#define USE_THE_SHIM "run 'sudo pref64 enable --sockets=shim'"
 
+/* Begins a fix that reverses what the administrator may have chosen. */
+#define IF_NOT_MEANT "if that is not meant, "
+#define USE_THE_SHIM "if a preloaded socket layer will do, run 'sudo pref64 enable --sockets=shim'"
 #define FIREWALL_FIX                                                                               \
-    "let the firewall's IPv4 rules pass the device pref64, and TCP to 192.0.0.8 port 443"
+    IF_NOT_MEANT                                                                                   \
+        "let the firewall's IPv4 rules pass the device pref64, and TCP to 192.0.0.8 port 443"
 
 struct obstacle obstacle_of(enum clat_state state, const char *fix, const char *format, ...)
     PRINTF_LIKE(3);

@@ -298,7 +298,7 @@ static struct obstacle plan_translation(struct plan *plan, const struct facts *f
                            "clat-source is %s, which this host does not have",
                            show_ipv6(facts->settings.clat_source).s);
     if (facts->has_selective_rules)
-        return obstacle_of(CLAT_FAILED, "give IPv4 the same rules, or " USE_THE_SHIM,
+        return obstacle_of(CLAT_FAILED, "give IPv4 the same rules. Or " USE_THE_SHIM,
                            SELECTIVE_RULES);
     if (plan->address.s_addr == INADDR_ANY)
         return obstacle_of(CLAT_FAILED, USE_THE_SHIM, "all of 192.0.0.0/29 is in use");

@@ -109,7 +109,7 @@ CASES = {
                              firewall("forward", "ip saddr 172.16.0.2 reject"), elsewhere=True),
     "a dead CLAT": Case(WEB, "ip tuntap add clat mode tun; ip link set clat up;"
                         "ip addr add 192.0.0.1 dev clat; ip route add default dev clat",
-                        "the CLAT does not reach", prose=("or stop it", "ip link del clat")),
+                        "the CLAT does not reach", prose=("stop it", "ip link del clat")),
     "a blackhole route": Case(WEB, f"ip route add blackhole {WEB}", "a route or a sandbox blocks",
                               prose=("delete the blackhole", f"ip route del {WEB}")),
     "no route to the prefix": Case(WEB, f"ip route add unreachable {PREFIX};" + FIXED,

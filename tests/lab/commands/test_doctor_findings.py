@@ -6,7 +6,7 @@ import pytest
 from host import wait_for
 from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB, WEB6, ZONE
 from scripted_dns import ScriptedDns, good
-from traffic import add_tun
+from traffic import add_tun, works
 from commands.test_doctor_beside_curl import DEAD, USER, apply, firewall
 
 
@@ -284,3 +284,45 @@ def test_a_standby_server_that_works_is_named_with_the_setting(net, bind, client
     assert f"{PREFIX}, which {DNS64} offers, works" in fault["text"]
     apply(client, fault["fix"].replace("HOST", WEB))
     doctor(client, "www.test", status=0)
+
+
+def test_a_standby_server_is_tried_on_the_check_servers_own_port(net, bind, far_end, client):
+    net.server.sh(firewall("input", "tcp dport { 80, 443 } drop"))
+    client.resolver(DNS64)
+    client.switch_on(f"prefix = {DEAD}", f"check-server = {WEB}:7")
+    assert f"{PREFIX}, which {DNS64} offers, works" in first_fault(client)["text"]
+
+
+def test_a_rule_for_ipv4_alone_is_named(own_clat, client):
+    client.sh(firewall("output", f"ip daddr {WEB} tcp dport 7 drop"))
+    fault = first_fault(client, f"{WEB}:7", wrapper=USER)
+    assert "a rule for IPv4 alone" in fault["text"] and "this host's firewall" in fault["text"]
+
+
+@pytest.mark.parametrize("damage, cause", [
+    ("echo 0 >/proc/sys/net/ipv4/ip_forward", "forwarding is off"),
+    ("echo 0 >/proc/sys/net/ipv4/conf/pref64/forwarding", "forwarding is off"),
+    (firewall("forward", "policy drop; iifname docker0 oifname eth0 accept; ct state established "
+                         "accept"), "the firewall does not let the container 172.17.0.2"),
+    (firewall("forward", "oifname docker0 iifname != eth0 drop"), "the firewall does not let"),
+    (firewall("forward", "oifname != eth0 reject"), "the firewall does not let"),
+])
+def test_it_agrees_with_a_container_and_names_the_cause(bind, own_clat, container, client, damage,
+                                                        cause):
+    assert "172.17.0.2 on docker0 gets to the CLAT" in doctor(client, status=0) and works(container)
+    assert "docker0 was not tested" in client.run(*USER, "pref64", "doctor", "--verbose").stdout
+    client.sh(damage)
+    assert not works(container)
+    for target in ([], [f"{WEB}:7"]):
+        fault = first_fault(client, *target)
+        assert fault["topic"] == "forwarding" and cause in fault["text"]
+    if cause == "forwarding is off":
+        assert cause in client.run(*USER, "pref64", "doctor").stdout
+        apply(client, fault["fix"])
+        assert works(container)
+
+
+def test_a_container_with_no_route_out_is_no_fault(bind, own_clat, container, client):
+    container.ip("route del default")
+    client.sh(firewall("forward", "drop"))
+    doctor(client, status=0)

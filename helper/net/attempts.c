@@ -1,21 +1,19 @@
-#include "helper/doctor/probes.h"
+#include "helper/net/attempts.h"
 
 #include "common/clock.h"
-#include "common/route.h"
 #include "common/socket/kernel.h"
 #include "common/sys.h"
-#include "helper/netlink/routes.h"
+#include "helper/net/echo.h"
+#include "helper/util/notation.h"
 
 #include <linux/errqueue.h>
-#include <linux/neighbour.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdalign.h>
 #include <string.h>
 
-#define CONNECT_TIME SECONDS(4) /* Enough for three SYNs. */
-#define LOOK_MS 50
-#define FIRST_ANSWER_TIME SECONDS(2)
-#define REACHABILITY_TIME SECONDS(9) /* RFC 4861 section 7.3.3: a delay, and three probes. */
+/* The kernel sends a SYN at 0, 1 and 3 seconds, or more often. */
+#define USUAL_SECONDS 4
 
 static union address socket_address(const struct in6_addr *address, uint32_t scope, uint16_t port)
 {
@@ -32,15 +30,15 @@ void attempts_add(struct attempts *attempts, struct in6_addr address, uint32_t s
         *attempt = (struct attempt){.address = address, .scope = scope, .error = ETIMEDOUT};
 }
 
-bool attempt_was_rejected(const struct attempt *attempt)
+bool attempt_met_firewall(const struct attempt *attempt)
 {
-    return !IN6_IS_ADDR_UNSPECIFIED(&attempt->rejected_by);
+    return attempt->is_dropped_here || !IN6_IS_ADDR_UNSPECIFIED(&attempt->rejected_by);
 }
 
 bool attempt_got_there(const struct attempt *attempt)
 {
     return attempt->error == 0 ||
-           (attempt->error == ECONNREFUSED && !attempt_was_rejected(attempt));
+           (attempt->error == ECONNREFUSED && !attempt_met_firewall(attempt));
 }
 
 static struct in6_addr address_of(const union address *endpoint)
@@ -72,10 +70,21 @@ static struct in6_addr find_rejecter(int fd)
 
 static void note_result(struct attempt *attempt, int fd, int error)
 {
+    /* A server may reset a connection as soon as it has accepted it, which is no refusal. */
+    if (error == ECONNRESET || error == EPIPE)
+        error = 0;
     if (error != 0 && attempt_got_there(attempt))
         return;
     attempt->error = error;
     attempt->rejected_by = error == ECONNREFUSED ? find_rejecter(fd) : in6addr_any;
+}
+
+/* TCP counts a repeated SYN as in flight only if the firewall's output rules have let it go. */
+static bool was_dropped_here(int fd)
+{
+    struct tcp_info info = {0};
+    getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info});
+    return info.tcpi_state == TCP_SYN_SENT && info.tcpi_retransmits > 0 && info.tcpi_retrans == 0;
 }
 
 /* Returns -1 if it has ended already. The shim leaves a socket from a bare system call alone. */
@@ -117,10 +126,11 @@ void attempts_make(struct attempts *attempts)
     const size_t each = attempts->port ? 1 : COUNT(ports);
     const size_t count = attempts->count * each;
     struct pollfd entries[MAX_ATTEMPTS * COUNT(ports)] = {{0}};
+    const double start = echo_milliseconds();
     for (size_t i = 0; i < count; i++)
         entries[i] = (struct pollfd){
             begin(&attempts->at[i / each], ports[i % each], attempts->as_program), POLLOUT, 0};
-    const uint64_t deadline = clock_now() + CONNECT_TIME;
+    const uint64_t deadline = clock_now() + SECONDS(attempts->seconds ?: USUAL_SECONDS);
     for (uint64_t now;
          is_worth_waiting(attempts, entries, each) && (now = clock_now()) < deadline;) {
         poll(entries, count, (int)(deadline - now));
@@ -130,13 +140,26 @@ void attempts_make(struct attempts *attempts)
                 continue;
             getsockopt(entries[i].fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
             note_result(&attempts->at[i / each], entries[i].fd, error);
+            attempts->at[i / each].milliseconds = echo_milliseconds() - start;
             close(entries[i].fd);
             entries[i].fd = -1;
         }
     }
-    for (size_t i = 0; i < count; i++)
-        if (entries[i].fd >= 0)
-            close(entries[i].fd);
+    for (size_t i = 0; i < count; i++) {
+        struct attempt *attempt = &attempts->at[i / each];
+        if (entries[i].fd < 0)
+            continue;
+        attempt->is_dropped_here |= attempt->error == ETIMEDOUT && was_dropped_here(entries[i].fd);
+        close(entries[i].fd);
+    }
+}
+
+struct attempt attempt_one(struct in6_addr address, uint16_t port)
+{
+    struct attempts attempts = {.port = port};
+    attempts_add(&attempts, address, 0);
+    attempts_make(&attempts);
+    return attempts.at[0];
 }
 
 struct text address_describe(const struct in6_addr *address)
@@ -147,48 +170,20 @@ struct text address_describe(const struct in6_addr *address)
 
 struct text attempt_describe(const struct attempt *attempt)
 {
-    const int error = attempt->error;
-    if (attempt_was_rejected(attempt))
-        return text_format("%s: rejected by %s", address_describe(&attempt->address).s,
+    const struct text address = address_describe(&attempt->address);
+    if (attempt->is_dropped_here)
+        return text_format("%s: dropped by this host's firewall", address.s);
+    if (attempt_met_firewall(attempt))
+        return text_format("%s: rejected by %s", address.s,
                            address_describe(&attempt->rejected_by).s);
-    return text_format("%s: %s", address_describe(&attempt->address).s,
-                       error == 0              ? "connected"
-                       : error == ECONNREFUSED ? "reached, and the port is closed"
-                       : error == ETIMEDOUT    ? "no reply"
-                                               : strerror(error));
-}
-
-enum probe probe_gateway(const struct route_entry *path, bool patient)
-{
-    const union address to = socket_address(&path->gateway, path->link, DISCARD_PORT);
-    if (IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
-        return PROBE_NOT_POSSIBLE;
-    const int fd = sys_socket(to.any.sa_family, SOCK_DGRAM, 0);
-    if (fd < 0)
-        return PROBE_NOT_POSSIBLE;
-    sendto(fd, "", 0, 0, &to.any, sizeof to);
-    close(fd);
-    for (const uint64_t began = clock_now();; poll(NULL, 0, LOOK_MS)) {
-        const uint16_t state = neighbour_state(&path->gateway, path->link);
-        const uint64_t waited = clock_now() - began;
-        if (state & NUD_REACHABLE)
-            return PROBE_ANSWERED;
-        if ((state & NUD_FAILED) || ((state & NUD_INCOMPLETE) && waited > FIRST_ANSWER_TIME))
-            return PROBE_SILENT;
-        const bool doubted = patient && (state & (NUD_DELAY | NUD_PROBE));
-        if (!(doubted || (state & NUD_INCOMPLETE)) || waited > REACHABILITY_TIME)
-            return PROBE_NOT_POSSIBLE;
+    switch (attempt->error) {
+    case 0:
+        return text_format("%s: connected", address.s);
+    case ECONNREFUSED:
+        return text_format("%s: reached, and the port is closed", address.s);
+    case ETIMEDOUT:
+        return text_format("%s: no reply", address.s);
+    default:
+        return text_format("%s: %s", address.s, strerror(attempt->error));
     }
-}
-
-struct text path_describe(const struct route_entry *path)
-{
-    char name[IF_NAMESIZE] = "lo";
-    struct text via = {""};
-    if_indextoname(path->link, name);
-    if (!IN6_IS_ADDR_UNSPECIFIED(&path->gateway))
-        via = text_format(" via %s", address_describe(&path->gateway).s);
-    return text_format("%s%s dev %s",
-                       route_length(path) ? text_format("a /%u", route_length(path)).s : "default",
-                       via.s, text_escape(name).s);
 }
