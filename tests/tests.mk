@@ -36,7 +36,7 @@ TESTS =
 PROGRAM =
 # For example: make check UNIT=days
 UNIT = *
-# For example: make bench PARTS=lookups
+# For example: make bench PARTS=lookups, or make test-vm PARTS=firewalls
 PARTS =
 # For test-on and test-vm.
 RELEASE = $(shell sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
@@ -107,8 +107,8 @@ test-vm:
 	[ -e $(BUILDER)/src ] || tests/root.sh make $(BUILDER) $(RELEASE)
 	tests/root.sh enter $(BUILDER) tests/vm/build.sh $(ARCH) >$(BUILDER).log 2>&1 || \
 		{ tail -n 40 $(BUILDER).log; exit 1; }
-	OTHER_RELEASE=$(KERNEL) tests/vm/boot.sh $(B)/vm/$(RELEASE)-$(ARCH)$(KERNEL:%=-%) $(RELEASE) $(ARCH) \
-		$(BUILDER)/src/build/vm-files/*
+	OTHER_RELEASE=$(KERNEL) PARTS='$(PARTS)' tests/vm/boot.sh $(B)/vm/$(RELEASE)-$(ARCH)$(KERNEL:%=-%) \
+		$(RELEASE) $(ARCH) $(BUILDER)/src/build/vm-files/*
 
 # The unit tests run apart, and the build's output matters only if it fails.
 quiet-deb: $(B)/deb.log

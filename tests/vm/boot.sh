@@ -1,8 +1,9 @@
 #!/bin/sh
-# Boots a real Debian under QEMU, with no network card, and runs guest.sh in it. For an architecture
-# other than amd64 it boots a bare one, and runs short.sh.
+# Boots a real Debian under QEMU, with no network card, once for guest.sh and once for firewalls.sh.
+# For an architecture other than amd64 it boots a bare one, and runs short.sh.
 # Usage: boot.sh FOLDER RELEASE ARCHITECTURE FILE...
-# On amd64, OTHER_RELEASE in the environment names a release to take the kernel from.
+# On amd64, OTHER_RELEASE in the environment names a release to take the kernel from, and
+# PARTS picks from those two scripts.
 set -eu
 here=$(dirname "$0")
 vm=$1
@@ -16,6 +17,8 @@ packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
 packages=$packages,libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
 full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
 full=$full,systemd-resolved,libnss-resolve,wireguard-tools,nftables
+full=$full,firewalld,ufw,docker.io,docker-registry
+[ "$release" = bookworm ] || full=$full,docker-cli
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
 bare="$bare --include=bash,coreutils,diffutils,grep,sed,mount,util-linux,libc-bin,kmod,dpkg,tar"
@@ -48,7 +51,7 @@ printf '127.0.0.1 localhost vm\n::1 localhost\n' >"$root/etc/hosts"
 
 boot() {
     # shellcheck disable=SC2086 # a list of words
-    timeout 1500 $qemu -nic none -display none -monitor none -m 2048 -smp 1 \
+    timeout 2400 $qemu -nic none -display none -monitor none -m 2048 -smp 1 \
         -kernel "$root"/boot/vmlinuz-* "$@" </dev/null | tee "$vm/results.log"
     grep -q '^vm: [0-9]* passed, 0 failed' "$vm/results.log"
 }
@@ -69,7 +72,7 @@ cat >"$root/etc/systemd/system/lab.service" <<'END'
 After=multi-user.target
 FailureAction=poweroff-force
 [Service]
-ExecStart=/lab/guest.sh
+ExecStart=/lab/part
 StandardOutput=file:/dev/ttyS1
 END
 cat >"$root/etc/systemd/system/lab-network.service" <<'END'
@@ -79,7 +82,7 @@ Before=network.target
 [Service]
 Type=oneshot
 RemainAfterExit=yes
-ExecStart=/lab/guest.sh network
+ExecStart=/lab/part network
 END
 cat >"$root/etc/systemd/system/lab-online.service" <<'END'
 [Unit]
@@ -93,10 +96,14 @@ END
 for unit in lab lab-network lab-online; do
     ln -sf ../$unit.service "$root/etc/systemd/system/multi-user.target.wants/"
 done
-systemctl --quiet --root="$root" disable named tayga unbound nscd systemd-resolved ssh 2>/dev/null
+systemctl --quiet --root="$root" disable named tayga unbound nscd systemd-resolved ssh firewalld \
+    docker.socket docker containerd docker-registry 2>/dev/null
 
-rm -f "$vm/disk"
-mke2fs -q -t ext4 -d "$root" "$vm/disk" 2G
-boot -initrd "$root"/boot/initrd.img-* \
-    -append "root=/dev/vda rw console=$console panic=-1 pref64.lab" \
-    -drive "file=$vm/disk,format=raw,if=virtio" -serial "file:$vm/console.log" -serial stdio
+for part in ${PARTS:-guest firewalls}; do
+    ln -sf "$part.sh" "$root/lab/part"
+    rm -f "$vm/disk"
+    mke2fs -q -t ext4 -d "$root" "$vm/disk" 3G
+    boot -initrd "$root"/boot/initrd.img-* \
+        -append "root=/dev/vda rw console=$console panic=-1 pref64.lab" \
+        -drive "file=$vm/disk,format=raw,if=virtio" -serial "file:$vm/console.log" -serial stdio
+done
