@@ -10,11 +10,12 @@ by_literal=192.0.2.1:5000/hello
 
 start_registry() {
     echo '{version: 0.1, storage: {inmemory: {}}, http: {addr: "192.0.2.1:5000"}}' >registry.yml
+    ip -n server link set lo up
     ip netns exec server docker-registry serve registry.yml >registry.log 2>&1 &
     mkdir -p /etc/docker image/bin
     echo '{"insecure-registries": ["www.test:5000", "192.0.2.1:5000"]}' >/etc/docker/daemon.json
     cp "$(command -v busybox)" image/bin
-    eventually ip netns exec server curl -sf http://192.0.2.1:5000/v2/
+    eventually ip netns exec server curl -sfm9 http://192.0.2.1:5000/v2/
 }
 
 push_image() {
