@@ -37,7 +37,7 @@ INLINE __s32 idle_time(const struct clat_entry *entry, __u32 now)
     return (__s32)(now - entry->used);
 }
 
-/* An open connection never does. */
+/* An open connection never expires. It can only give way to a new flow. */
 INLINE bool has_expired(const struct clat_entry *entry, __u16 protocol, __u32 now)
 {
     const __s32 idle = idle_time(entry, now);

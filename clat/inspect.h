@@ -115,7 +115,8 @@ INLINE __u32 size_as_ipv6(const struct iphdr *ip)
     return payload_size4(ip) + (is_fragment4(ip) ? sizeof(struct header6) : sizeof(struct ipv6hdr));
 }
 
-/* IPv6 routers do not fragment, so a packet without DF must fit every path (RFC 7915 section 4.1).
+/*
+ * IPv6 routers do not fragment, so a packet without DF must fit every path (RFC 7915 section 4.1).
  */
 INLINE bool needs_splitting(const struct iphdr *ip)
 {

@@ -91,7 +91,7 @@ struct clat_path {
     __u32 id; /* A hash of the two, so that the table of flows need not hold them. Never 0. */
     __u16 prefix_length;
     __u16 is_shared; /* IPv6 sockets send from that address too. */
-    /* With an uplink, it has only older flows, and those stay there while new ones take another. */
+    /* Set for a path that new flows no longer take, so that its own stay on their uplink. */
     struct clat_hop hop;
 };
 

@@ -6,7 +6,7 @@
 /* In ticks. After the first a NAT64 may have forgotten a connection (RFC 5382 section 5). */
 #define TCP_ESTABLISHED_LIFETIME 7440
 #define DNS_LIFETIME 10 /* RFC 4787 allows a shorter time for a well-known port. */
-#define AT_REST 2
+#define AT_REST 2 /* A flow that has been idle for less may still have packets on their way. */
 
 /* How good a port is to take. A lower number is the time that its mapping has been idle. */
 enum rating {
@@ -179,7 +179,7 @@ GLOBAL int propose_port(__u32 local, __u32 inside_port, __u32 is_shared, __u32 a
     return own->ports[at_most(first + number % size, 0xffff)];
 }
 
-/* The port for an attempt, below its rating. It is 0 if there is none. */
+/* Gives the rating in the upper 16 bits and the port in the lower, or 0 if there is no port. */
 GLOBAL int try_port(__u64 first_word, __u64 second_word, __u32 path, __u32 is_shared, __u32 attempt)
 {
     const union packed_key inside = {.words = {first_word, second_word}};
@@ -191,9 +191,9 @@ GLOBAL int try_port(__u64 first_word, __u64 second_word, __u32 path, __u32 is_sh
 }
 
 /*
- * The first port from this attempt on that is good enough, below the attempt's number. If there is
- * none, it is the longest idle of those that were rated, or 0. Older verifiers give
- * up on this loop if it compares the attempt's number with anything.
+ * Gives the first port from this attempt on that is good enough, with its attempt in the upper 16
+ * bits. If there is none, it gives the longest idle of those that were rated, or port 0. Older
+ * verifiers give up on this loop if it compares the attempt's number with anything.
  */
 GLOBAL int search_ports(__u64 first_word, __u64 second_word, __u32 path, __u32 is_shared,
                         __u32 first_attempt)

@@ -33,7 +33,7 @@ static const struct command commands[] = {
     {"enable", command_enable, "[--sockets=clat|shim|none] [--no-preload]",
      "Put pref64 on the hosts line, preload a shim, and choose what serves IPv4 sockets",
      "  --sockets=clat      Translate IPv4 in the kernel; the default where that can be done\n"
-     "  --sockets=shim      Carry IPv4 sockets in a preloaded library; the default elsewhere\n"
+     "  --sockets=shim      Redirect IPv4 sockets in a preloaded library; the default elsewhere\n"
      "  --sockets=none      Synthesize lookups, and leave IPv4 sockets alone\n"
      "  --no-preload        Put no library in /etc/ld.so.preload; not with --sockets=shim\n"},
     {"disable", command_disable, "", "Undo enable", ""},

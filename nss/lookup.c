@@ -25,8 +25,10 @@ void lookup_both(struct lookup *lookup)
         answer_move(&lookup->result, both);
 }
 
-/* glibc treats these and the IPv4 addresses that it maps itself alike, so we cannot tell them
- * apart. */
+/*
+ * glibc treats these and the IPv4 addresses that it maps itself alike, so we cannot tell them
+ * apart.
+ */
 static bool has_mapped(const struct answer *answer)
 {
     for (size_t i = 0; i < answer->count; i++)
@@ -106,8 +108,10 @@ void lookup_ipv6_with_aliases(struct lookup *lookup)
 void lookup_ipv4_quickly(struct lookup *lookup, bool fresh)
 {
     if (!fresh || !answer_has_family(&lookup->both, AF_INET)) {
-        /* Only the service that gave the IPv6 addresses counts. But this may be a new call, which
-         * needs the name too. */
+        /*
+         * Only the service that gave the IPv6 addresses counts. But this may be a new call, which
+         * needs the name too.
+         */
         upstream_mapped(&lookup->upstream, &lookup->both);
         if (answer_has_family(&lookup->both, AF_INET))
             upstream_family(&lookup->upstream, AF_INET, &lookup->both);

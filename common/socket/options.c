@@ -120,7 +120,8 @@ static bool set_buffer_size(int fd, struct option_name option, const struct opti
            sys_setsockopt(fd, SOL_SOCKET, forced, &half, sizeof half) == 0;
 }
 
-/* Setting a size stops the kernel's own tuning, even at the size that there was (Linux 5.14 tells).
+/*
+ * Setting a size stops the kernel's own tuning, even at the size that there was (Linux 5.14 tells).
  */
 static bool is_locked(int fd, int name)
 {

@@ -40,6 +40,7 @@ bool pair_mirror(int fd, enum option_pair pair);
 
 /* What has to be read after the option has been set, or 0 if it cannot be read back. */
 uint32_t option_as_set(int level, int name);
-/* converts says that old is AF_INET. False if an option, or the network namespace, would be lost.
+/*
+ * converts says that old is AF_INET. False if an option, or the network namespace, would be lost.
  */
 bool options_copy(int old, int fresh, uint32_t set, bool converts);

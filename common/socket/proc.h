@@ -10,7 +10,8 @@ struct proc_path {
 
 struct proc_path proc_path(const char *before, int number, const char *after);
 
-/* Hands over lines, each cut to 159 bytes. False if it cannot read them all, or if take is false.
+/*
+ * Hands over lines, each cut to 159 bytes. False if it cannot read them all, or if take is false.
  */
 bool proc_each_line(const char *path, bool (*take)(const char *line, void *context), void *context);
 

@@ -73,7 +73,8 @@ static bool ipv6_is_stopped(const struct prefix *prefix, struct service service,
     return false;
 }
 
-/* It is bound to the device, so that no tunnel takes it. Nothing on its way looks at the checksum.
+/*
+ * It is bound to the device, so that no tunnel takes it. Nothing on its way looks at the checksum.
  */
 static bool ipv4_is_stopped(struct in_addr address, struct service service, in_port_t own_port)
 {

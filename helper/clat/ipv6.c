@@ -285,8 +285,10 @@ static int add_bound_route(struct gatherer *gatherer, const struct route6 *usual
     int error = look_up(facts, &bound, &to);
     if (error || bound.route.type != RTN_UNICAST)
         return error;
-    /* An IPsec VPN puts the address that its server gave on the link, deprecated, and routes from
-     * it. */
+    /*
+     * An IPsec VPN puts the address that its server gave on the link, deprecated, and routes from
+     * it.
+     */
     FOR_EACH (address, gatherer->addresses)
         if (bound.is_covered && !facts->settings.clat_source && address->link == link)
             bound.route.source = address->local;

@@ -170,8 +170,10 @@ void programs_refuse_all(uint32_t device)
     maps_close(&maps);
 }
 
-/* The uplinks come first. One may refuse its filter every time, and any other change would wake
- * `watch`. */
+/*
+ * The uplinks come first. One may refuse its filter every time, and any other change would wake
+ * `watch`.
+ */
 static void list_attachments(struct attachments *attachments, const struct link_entry *device,
                              const struct clat_record *record)
 {

@@ -12,7 +12,7 @@
 
 #include <inttypes.h>
 
-#define RUN_THE_STEP "run 'sudo pref64 refresh'"
+#define REFRESH "run 'sudo pref64 refresh'"
 
 static bool take_default_route(const struct route_entry *route, void *found)
 {
@@ -47,12 +47,12 @@ void report_read(struct clat_record *record)
     struct link_entry device;
     record_load(record);
     if (obstacle->state == CLAT_UNKNOWN)
-        *obstacle = obstacle_of(CLAT_UNKNOWN, RUN_THE_STEP, "no refresh has set it up");
+        *obstacle = obstacle_of(CLAT_UNKNOWN, REFRESH, "no refresh has set it up");
     if (obstacle->state != CLAT_UP || clat_find_device(&device) != 0)
         return;
     const char *missing = find_missing_part(record, &device);
     if (missing)
-        *obstacle = obstacle_of(CLAT_BROKEN, RUN_THE_STEP, "%s", missing);
+        *obstacle = obstacle_of(CLAT_BROKEN, REFRESH, "%s", missing);
     else if (record->fault.s[0])
         *obstacle = obstacle_of(CLAT_BROKEN, FIREWALL_FIX, "%s", record->fault.s);
     else if (programs_read_counters(device.ifindex, &record->counters))

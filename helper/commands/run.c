@@ -23,8 +23,10 @@
 #define EXIT_CANNOT_RUN 126
 #define EXIT_NOT_FOUND 127
 
-/* Adds a library to LD_PRELOAD: the one beside this program in a build tree, else the installed
- * one. */
+/*
+ * Adds a library to LD_PRELOAD: the one beside this program in a build tree, else the installed
+ * one.
+ */
 static bool preload(const char *name)
 {
     char self[PATH_MAX];
@@ -99,7 +101,7 @@ static bool supervise(enum supervision wish, const struct cache *cache, char **c
             : launch_supervisor(forced, command);
     if (obstacle.s[0] == '\0')
         return true;
-    complain("cannot carry system calls: %s; %s", obstacle.s,
+    complain("cannot supervise system calls: %s; %s", obstacle.s,
              forced ? "start each program with a plain 'pref64 run', or use a CLAT"
                     : "going on with the shim alone");
     return !forced;

@@ -23,7 +23,8 @@
 
 /* With the options that keep the host in the mode that it has. */
 struct text fix_by_enabling(void);
-/* For a fix that goes round the way of an attempt that failed, unless a VPN or a firewall has it.
+/*
+ * For a fix that goes round the way of an attempt that failed, unless a VPN or a firewall has it.
  */
 const char *fix_round(const struct attempt *failed, const char *fix);
 /* For one that changes the way of all traffic, unless the host has a tunnel. */

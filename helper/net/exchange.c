@@ -15,7 +15,8 @@
 #define DEADLINE SECONDS(7)
 #define BRIEF_DEADLINE SECONDS(1)
 
-/* By bare system calls, or the socket layer would carry a query for an IPv4 server. -1 if it fails.
+/*
+ * By bare system calls, or the socket layer would carry a query for an IPv4 server. -1 if it fails.
  */
 static int open_socket(const struct exchange *exchange, int type)
 {

@@ -16,7 +16,8 @@ extern const struct in6_addr anywhere6;
 
 /* The kernel's route to an address, or to an IPv4 one that is mapped. */
 struct route_entry route_to(const struct in6_addr *address);
-/* The route that traffic through a NAT64 prefix takes. It exists if any part of the prefix has one.
+/*
+ * The route that traffic through a NAT64 prefix takes. It exists if any part of the prefix has one.
  */
 struct route_entry route_to_prefix(const struct prefix *prefix);
 /* The interface by which a server is reached, or 0. */

@@ -8,7 +8,8 @@
 
 #define EDNS_UDP_SIZE 1232
 
-/* glibc reads the file only when it changes, and drops the name of an interface that is not there.
+/*
+ * glibc reads the file only when it changes, and drops the name of an interface that is not there.
  */
 static void find_scope(struct server *server, const struct servers *earlier)
 {

@@ -6,7 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* The rest of a short dump costs less than a new socket, which is the only way to end a long one.
+/*
+ * The rest of a short dump costs less than a new socket, which is the only way to end a long one.
  */
 #define UNWANTED_READS 3
 

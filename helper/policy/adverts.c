@@ -63,8 +63,10 @@ static uint64_t expiry(const struct queued_item *entry)
                                                      : entry->heard + SECONDS(entry->item.lifetime);
 }
 
-/* When a link's places are full, newcomers share the last, so a flood cannot shut them out for
- * hours. */
+/*
+ * When a link's places are full, newcomers share the last, so a flood cannot shut them out for
+ * hours.
+ */
 static void learn_prefix(struct state *state, const struct queued_item *entry)
 {
     struct offer *last = NULL;

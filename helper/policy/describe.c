@@ -14,7 +14,7 @@ const char *verdict_describe(enum verdict verdict)
         [VERDICT_EXCLUDED] = "is not synthesized: it is under 'exclude' (rule 1)",
         [VERDICT_ROUTED] = "is not synthesized: this host has an IPv4 route to it (rule 2)",
         [VERDICT_ROUTE_UNKNOWN] = "is not synthesized: a route or a sandbox blocks it (rule 2)",
-        [VERDICT_PRIVATE] = ("is not synthesized: 64:ff9b::/96 does not carry private addresses "
+        [VERDICT_PRIVATE] = ("is not synthesized: 64:ff9b::/96 is not for private addresses "
                              "unless wkp-private = yes (rule 3)"),
         [VERDICT_HAS_AAAA] = "is not synthesized: it has an IPv6 address of its own (rule 4)",
     };

@@ -172,7 +172,8 @@ void resolvers_follow(struct world *world)
             continue;
         discovery->fingerprint = print;
         due_restart(discovery, world->now);
-        /* A server on standby will not confirm its prefixes. One that has not been replaced stays.
+        /*
+         * A server on standby will not confirm its prefixes. One that has not been replaced stays.
          */
         REMOVE_IF(offer, state->offers,
                   discovery->standby && offer_is_from(offer, discovery) &&

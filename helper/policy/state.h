@@ -200,8 +200,10 @@ bool offer_is_in_use(const struct offer *offer);
 enum reach offer_reach(const struct state *state, const struct offer *offer);
 /* The best one whose source is in use, or NULL. */
 const struct offer *state_best_offer(const struct state *state);
-/* Whether the offer is an advertised one on a link that has used up its places, as no honest one
- * does. */
+/*
+ * Whether the offer is an advertised one on a link that has used up its places, as no honest one
+ * does.
+ */
 bool state_is_flooded(const struct state *state, const struct offer *offer);
 /* When the next DNS query is due, or NEVER. */
 uint64_t state_next_discovery(const struct state *state);

@@ -70,8 +70,10 @@ uint32_t tunnels_link_to_retry(const struct world *world, const struct discovery
             return offer->ifindex;
         has_prefix = true;
     }
-    /* The server may be the VPN's own, so it is asked outside only if the VPN may be dead for want
-     * of a prefix. */
+    /*
+     * The server may be the VPN's own, so it is asked outside only if the VPN may be dead for want
+     * of a prefix.
+     */
     if (!is_tunnel(network, usual) || has_prefix || network->has_ipv4)
         return 0;
     FOR_EACH (link, network->links)

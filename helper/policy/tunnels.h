@@ -6,7 +6,8 @@
 
 #include "helper/policy/world.h"
 
-/* Whether DNS gave it for a link beneath a tunnel. Then only an answer by that link takes it away.
+/*
+ * Whether DNS gave it for a link beneath a tunnel. Then only an answer by that link takes it away.
  */
 bool tunnels_hold(const struct world *world, const struct offer *offer);
 

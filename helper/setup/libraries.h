@@ -21,7 +21,9 @@ bool shim_entry_is_outdated(const char *entry);
 /* Whether a program starts with this entry preloaded, and has the shim in it. */
 bool shim_loads(const char *entry, struct text *reason);
 
-/* The hidden command that module_loads() and shim_loads() run. It asks whether the library is in
- * this process. */
+/*
+ * The hidden command that module_loads() and shim_loads() run. It asks whether the library is in
+ * this process.
+ */
 #define SELF_TEST_COMMAND "self-test"
 bool library_works(const char *library);

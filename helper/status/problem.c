@@ -37,7 +37,8 @@ struct text status_problem(const struct overview *overview)
     if (mode_of_host() != SOCKETS_CLAT)
         return problem_of_prefix(overview);
     report_read(&record);
-    /* It serves every program by a prefix that lookups cannot use, if it keeps to that one's link.
+    /*
+     * It serves every program by a prefix that lookups cannot use, if it keeps to that one's link.
      */
     if (record.obstacle.state == CLAT_UP && overview->in_use.count == 0 &&
         overview->snapshot.cache.clat_prefix_count > 0 &&

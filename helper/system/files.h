@@ -25,6 +25,8 @@ int file_overwrite(const char *path, const struct bytes *bytes);
 /* Whether file_publish() would change nothing. */
 bool file_is_published(const char *path, const struct bytes *bytes);
 
-/* Waits for a lock that only its owner can take, and returns its descriptor. Complains and gives
- * -1. */
+/*
+ * Waits for a lock that only its owner can take, and returns its descriptor. Complains and gives
+ * -1.
+ */
 int file_lock(const char *path);

@@ -27,7 +27,9 @@ struct reply {
     uint32_t prefix_length;                 /* As the EDNS0 option gave it, or 0. */
 };
 
-/* Takes the records of a type that belong to the question's name, through any CNAME chain.
- * edns0_option is the code under which to look for a prefix length, or 0. */
+/*
+ * Takes the records of a type that belong to the question's name, through any CNAME chain.
+ * edns0_option is the code under which to look for a prefix length, or 0.
+ */
 void reply_parse(struct reply *reply, const uint8_t *message, size_t size, int type,
                  uint32_t edns0_option);

@@ -23,7 +23,8 @@ struct route6 {
     struct route_entry route; /* Its source is the one that the CLAT would send from. */
     bool is_shared;           /* An IPv6 socket would have that source too. */
     bool is_covered;          /* An IPsec policy takes a socket's packets by this route. */
-    /* That of the main table's route that blocks it, or 0. A VPN's own table may come before that.
+    /*
+     * That of the main table's route that blocks it, or 0. A VPN's own table may come before that.
      */
     uint32_t blocking_length;
 };
@@ -70,7 +71,8 @@ const struct link_entry *facts_link(const struct facts *facts, uint32_t ifindex)
 const struct route6 *facts_usual_route(const struct facts *facts, const struct prefix *prefix,
                                        struct in_addr address, uint32_t mark);
 
-/* The first IPsec policy that would take the route's packets for any part of the prefix, or NULL.
+/*
+ * The first IPsec policy that would take the route's packets for any part of the prefix, or NULL.
  */
 const struct ipsec_entry *facts_policy(const struct facts *facts, const struct route6 *route6);
 

@@ -110,8 +110,10 @@ void plan_rules(struct rules4 *rules, const struct plan *plan, const struct fact
     /* These would make our address a way round the tunnel, or round the route that blocks. */
     if (ipv4->default_is_tunnels || ipv4->kind == IPV4_BLOCKED)
         return;
-    /* When another default route comes, they keep our connections, and our address off the wire
-     * (RFC 7335). */
+    /*
+     * When another default route comes, they keep our connections, and our address off the wire
+     * (RFC 7335).
+     */
     add_rule(rules, own, RT_TABLE_MAIN)->skips_default = true;
     add_rule(rules, own, OWN_TABLE);
 }

@@ -6,7 +6,8 @@
 #define OWN_TABLE 6464
 /* systemd-networkd deletes the rules and routes of others, unless they claim to be the kernel's. */
 #define OWN_PROTOCOL RTPROT_KERNEL
-/* The last before that of the main table, so that a VPN's rules come first whenever it made them.
+/*
+ * The last before that of the main table, so that a VPN's rules come first whenever it made them.
  */
 #define RULE_PRIORITY 32765
 

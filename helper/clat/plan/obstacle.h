@@ -21,8 +21,10 @@ struct obstacle {
     struct text reason, fix;
 };
 
-/* Why a CLAT that is up refuses some addresses that the rule would translate. Each reason comes
- * once. */
+/*
+ * Why a CLAT that is up refuses some addresses that the rule would translate. Each reason comes
+ * once.
+ */
 struct refusals {
     LIST_FIELDS(struct text, 8);
 };
@@ -34,11 +36,12 @@ struct refusals {
 #define USE_THE_SHIM "if a preloaded socket layer will do, run 'sudo pref64 enable --sockets=shim'"
 #define FIREWALL_FIX                                                                               \
     IF_NOT_MEANT                                                                                   \
-        "let the firewall's IPv4 rules pass the device pref64, and TCP to 192.0.0.8 port 443"
+    "let the firewall's IPv4 rules pass the device pref64, and TCP to 192.0.0.8 port 443"
 
 struct obstacle obstacle_of(enum clat_state state, const char *fix, const char *format, ...)
     PRINTF_LIKE(3);
 
-/* True for error 0. Otherwise it fills in the obstacle, as something that the kernel would not do.
+/*
+ * True for error 0. Otherwise it fills in the obstacle, as something that the kernel would not do.
  */
 bool succeeded(struct obstacle *obstacle, const char *action, int error);

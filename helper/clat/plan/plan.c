@@ -317,7 +317,8 @@ void plan_make(struct plan *plan, const struct facts *facts)
     const bool yields = facts_call_for_yielding(facts);
     if (yields && plan->obstacle.state > CLAT_NOT_NEEDED && !facts->other_routes_use_device)
         plan->obstacle = why_yield(facts->ipv4.kind);
-    /* A link that flaps takes its addresses, routes and prefixes with it, and IPv6 outlasts that.
+    /*
+     * A link that flaps takes its addresses, routes and prefixes with it, and IPv6 outlasts that.
      */
     const bool is_withdrawn = facts->uplink_is_intact && !cache_active(&facts->settings);
     const bool has_failed = plan->obstacle.state == CLAT_FAILED && !facts->lacks_source;

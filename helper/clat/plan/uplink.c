@@ -15,8 +15,10 @@ struct attempt {
 
 bool uplink_is_supported(const struct link_entry *link, bool has_linux_5_14)
 {
-    /* The filter expects IPv6's header after Ethernet's, or at the start. Before Linux 5.14, one on
-     * an IP tunnel gets each packet with its outer header. */
+    /*
+     * The filter expects IPv6's header after Ethernet's, or at the start. Before Linux 5.14, one on
+     * an IP tunnel gets each packet with its outer header.
+     */
     if (link->type == ARPHRD_SIT || link->type == ARPHRD_TUNNEL6)
         return has_linux_5_14;
     return link->type == ARPHRD_ETHER || link->type == ARPHRD_NONE || link->type == ARPHRD_RAWIP ||

@@ -27,6 +27,8 @@ struct message rewrite_pointer(const char *name, const struct message *ptr, uint
 
 /* Whether the name is that of a well-known address under in-addr.arpa, or is below one. */
 bool reverse_name_is_well_known(const char *name);
-/* The reply for such a name, or for theirs under ip6.arpa, which needs no query (RFC 8880
- * section 7.2). */
+/*
+ * The reply for such a name, or for theirs under ip6.arpa, which needs no query (RFC 8880 section
+ * 7.2).
+ */
 struct message rewrite_well_known(const char *name, uint16_t type, uint8_t out[NS_MAXMSG]);

@@ -1,4 +1,5 @@
-/* The entry points that make a socket, duplicate it, hand it to a child or register it with epoll.
+/*
+ * The entry points that make a socket, duplicate it, hand it to a child or register it with epoll.
  */
 #include "shim/socket/entry/entry.h"
 

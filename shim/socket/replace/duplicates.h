@@ -18,8 +18,10 @@ bool duplicates_lock(int fd, struct record *record, struct duplicates *duplicate
 void duplicates_unlock(const struct duplicates *duplicates);
 
 bool duplicates_have_sleepers(const struct duplicates *duplicates);
-/* Ends the sleep of every thread that waits for a datagram. The socket is of no use afterwards,
- * to any process. */
+/*
+ * Ends the sleep of every thread that waits for a datagram. The socket is of no use afterwards, to
+ * any process.
+ */
 void duplicates_wake(const struct duplicates *duplicates);
 
 /* Puts the socket behind fd in each of their places. */

@@ -11,6 +11,8 @@ void registrations_note(struct record *record, int epoll, int operation,
 
 /* Takes them out. False if some may be left. Whatever it returns, call registrations_restore(). */
 bool registrations_take(const struct duplicates *duplicates, struct registrations *taken);
-/* Puts them back, for whichever socket the descriptors now have. The room is there, since they
- * have just left it. */
+/*
+ * Puts them back, for whichever socket the descriptors now have. The room is there, since they have
+ * just left it.
+ */
 void registrations_restore(const struct registrations *taken);

@@ -77,7 +77,8 @@ static bool copy_file_state(const struct replacement *swap)
 static bool prepare(struct replacement *swap)
 {
     const int fresh = swap->fresh;
-    /* A UDP socket is carried once and kept, so it is worth asking for what was set without libc.
+    /*
+     * A UDP socket is carried once and kept, so it is worth asking for what was set without libc.
      */
     const uint32_t options = EVERY_OPTION & (swap->udp ? UINT32_MAX : swap->duplicates.flags);
     const bool converts = !(swap->duplicates.flags & IS_IPV6);
