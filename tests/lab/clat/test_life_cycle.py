@@ -207,25 +207,26 @@ def test_tcx_takes_over_from_filters(far_end, client):
     assert network_state(client) == before
 
 
-@pytest.mark.parametrize("call", ["sendto", "/rename", "write"])
-def test_the_step_may_be_killed_at_any_point(far_end, client, call):
-    def is_killed(nth, *option):
-        return client.run("strace", "-o/dev/null", f"-einject={call}:signal=KILL:when={nth}",
-                          "pref64", "clat", *option, status=None).returncode != 0
+@pytest.mark.parametrize("killed, then", [([], []), ([], ["--remove"]), (["--remove"], []),
+                                          (["--remove"], ["--remove"])],
+                         ids=["up, up", "up, down", "down, up", "down, down"])
+@pytest.mark.parametrize("call", ["sendto", "/rename|unlink", "write"])
+def test_the_step_may_be_killed_at_any_point(far_end, client, call, killed, then):
     client.sh("""cd /proc/sys/net/ipv4; echo 1024 65535 >ip_local_port_range
                  echo 22,50000 >ip_local_reserved_ports""")
-    before = network_state(client)
+    down = network_state(client)
     client.switch_on(sockets="clat")
     up = network_state(client).count("\n")
     for nth in itertools.count(1):
-        client.pref64("clat", "--remove")
-        assert network_state(client) == before
-        if not is_killed(nth):
+        client.pref64("clat", *["--remove"] * (not killed))
+        if client.run("strace", "-o/dev/null", f"-einject={call}:signal=KILL:when={nth}",
+                      "pref64", "clat", *killed, status=None).returncode == 0:
             break
-        if nth % 2 == 1:  # Or else the next round removes half a CLAT.
-            client.pref64("clat")
+        client.pref64("clat", *then)
+        if then:
+            assert network_state(client) == down
+        else:
             assert attempt(client) == "works" and network_state(client).count("\n") == up
-            is_killed(nth // 2 + 1, "--remove")
     assert nth > 1
 
 

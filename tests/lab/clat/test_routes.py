@@ -59,7 +59,7 @@ def start_vpn(net):
     (f"exclude = {V}/32", V, REFUSED),
     (f"exclude = {V}/32", WEB, "works"),
     (f"map = {V}/32 2001:db8:99::/96", WEB, "works"),
-    ("", "169.254.169.254", REFUSED),
+    ("", "169.254.7.9", REFUSED),
     ("", "240.0.0.1", REFUSED),
     ("", "192.0.0.1", REFUSED),
     ("sockets = no", WEB, "ENETUNREACH"),
@@ -69,7 +69,8 @@ def test_what_the_rule_refuses_fails_at_once(net, far_end, client, setting, addr
     client.switch_on(FIXED, setting, sockets="clat")
     with capture(net.router, "nat0") as packets:
         assert attempt(client, address) == outcome
-        assert attempt(client, address, kind=SOCK_DGRAM) not in {"works", "silence"} - {outcome}
+        assert attempt(client, address, kind=SOCK_DGRAM) == (
+            "EHOSTUNREACH" if outcome == REFUSED else outcome)
     assert any(socket.inet_aton(address) in packet for packet in packets) == (outcome == "works")
 
 
@@ -295,7 +296,7 @@ def test_a_mark_gets_no_further_than_the_rule_allows(net, far_end, client):
     client.sh("ip -6 route add default via 2001:db8:2::1 table 7; ip -6 rule add fwmark 7 lookup 7")
     client.switch_on(FIXED, f"exclude = {V}/32", sockets="clat")
     assert [attempt(client, address, options=marked(7))
-            for address in (WEB, V, "169.254.169.254")] == ["works", REFUSED, REFUSED]
+            for address in (WEB, V, "169.254.7.9")] == ["works", REFUSED, REFUSED]
 
 
 @pytest.mark.parametrize("policy, reason", [
