@@ -13,7 +13,8 @@ OTHER, OTHER_WEB6 = "2001:db8:65::/96", "2001:db8:65::c000:201"
 
 
 def connect(host):
-    libc.kept = [socket.socket(type=kind) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)]
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    libc.kept = [socket.socket(family, kind) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)]
     for s in libc.kept:
         s.settimeout(20)
         s.connect((host, 7))
@@ -117,3 +118,38 @@ def test_a_clat_that_is_up_keeps_its_connections_and_gives_its_ports_back():
         assert client.sh(f"cat {reserved}").stdout == "22,5000-5009,50000\n"
         assert all(map(traffic.echoes, sockets)) and traffic.attempt(client) == "works"
         assert client.status()["own_clat"]["drops"]["no_port"] == 0
+
+
+@pytest.mark.parametrize("options", ["--sockets=clat", "--sockets=clat --no-preload",
+                                     "--sockets=shim", "--sockets=none",
+                                     "--sockets=none --no-preload"])
+def test_each_mode_and_its_programs_outlast_an_upgrade_from_the_first_release_with_modes(options):
+    def mode():
+        return [client.status()[key] for key in ("enabled", "sockets", "preload")]
+    with Network(installed=False) as net:
+        client = net.client
+        net.start_nat64()
+        net.start_nat64(OTHER, 1)
+        net.start_bind()
+        net.start_far_end(net.server, WEB, V)
+        dpkg(client, f"-i {BUILD}/released/c27d163/build/*.deb")
+        client.configure(f"server = {DNS64}")
+        client.sh(f"pref64 enable {options}; pref64 refresh")
+        before, watch, old = mode(), client.watch(), Program(client)
+        client.wait_for_prefixes(PREFIX)
+        assert old(first_address, "v4.test") == S
+        old(connect, S if "none" in options else V)
+        assert old(echo) == [(1, b"x")] * 2
+
+        dpkg(client, f"-i {BUILD}/*.deb")
+        assert mode() == before and old(echo) == [(1, b"x")] * 2
+        watch.terminate()  # As systemd would restart it.
+        watch.wait()
+        client.watch()
+        client.pref64("wait")
+        client.pref64("status", "--check")
+        assert mode() == before and old(echo) == [(1, b"x")] * 2
+        assert (traffic.attempt(client) == "works") == ("clat" in options)
+        client.configure(f"prefix = {OTHER}")
+        wait_for(lambda: old(first_address, "www.test") == OTHER_WEB6)
+        assert old(runs_replaced, "libnss_pref64") and old.errors() == ""
