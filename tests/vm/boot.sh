@@ -17,7 +17,8 @@ packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
 packages=$packages,libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
 full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
 full=$full,systemd-resolved,libnss-resolve,wireguard-tools,nftables
-full=$full,firewalld,ufw,docker.io,docker-registry
+full=$full,firewalld,ufw,docker.io,docker-registry,podman,crun,netavark,uidmap,slirp4netns,passt
+full=$full,fuse-overlayfs,dbus-user-session,libpam-systemd
 [ "$release" = bookworm ] || full=$full,docker-cli
 # Only unpacked, since the host may not be able to run the packages' scripts.
 bare="--variant=extract --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
@@ -45,7 +46,7 @@ fi
 
 rm -rf "$root/lab" "$root/etc/resolv.conf"
 mkdir "$root/lab"
-cp "$@" "$here"/*.sh "$here/../lab/root.zone" "$root/lab"
+cp "$@" "$here"/*.sh "$here/../lab/root.zone" "$here/../../docs/containers.md" "$root/lab"
 echo vm >"$root/etc/hostname"
 printf '127.0.0.1 localhost vm\n::1 localhost\n' >"$root/etc/hosts"
 

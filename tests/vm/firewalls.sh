@@ -15,6 +15,7 @@ start_registry() {
     mkdir -p /etc/docker image/bin
     echo '{"insecure-registries": ["www.test:5000", "192.0.2.1:5000"]}' >/etc/docker/daemon.json
     cp "$(command -v busybox)" image/bin
+    ln -s busybox image/bin/wget
     eventually ip netns exec server curl -sfm9 http://192.0.2.1:5000/v2/
 }
 
@@ -43,6 +44,29 @@ docker_works() {
 
 remove_container() { docker rm -f hello >/dev/null && docker rmi $by_name >/dev/null; }
 
+# Runs the indented lines under a heading of the guide, as that user. Each is to fetch the page.
+follow() {
+    sed -n "/^## $2\$/,/^## /s/^    //p" containers.md >recipe
+    su - "$1" -c 'sh -e /lab/recipe' >fetched && [ -s recipe ] &&
+        [ "$(grep -c Hello fetched)" = "$(wc -l <recipe)" ]
+}
+
+follow_the_guide() {
+    ip -n server addr add 192.0.2.53/24 dev eth0
+    echo 'example.org 192.0.2.1' >dnsd.conf
+    ip netns exec server busybox dnsd -c dnsd.conf -i 192.0.2.53 >/dev/null 2>&1 &
+    docker tag $by_name busybox
+    check "the guide's recipe for Docker works" follow root "Docker"
+    docker rmi busybox >/dev/null
+    useradd -m user
+    loginctl enable-linger user
+    tar -cC image . >image.tar
+    check "an ordinary user has Podman" su - user -c 'podman import /lab/image.tar busybox'
+    check "and the guide's recipe for it works" follow user "Podman"
+    podman import image.tar busybox >/dev/null 2>&1
+    check "as it does for root" follow root "Podman"
+}
+
 under_firewalld() {
     check "firewalld starts" systemctl start firewalld
     check "with rules that reject" eventually prints reject nft list table inet firewalld
@@ -59,6 +83,7 @@ under_firewalld() {
     check "status sees its panic mode" eventually is_broken drops
     firewall-cmd -q --panic-off
     check "and the end of that" eventually pref64 status --check
+    follow_the_guide
     remove_container
     systemctl stop docker.socket docker firewalld
 }

@@ -188,7 +188,9 @@ def test_the_example_the_manual_and_the_completion_cover_everything(client):
     assert [key for key in keys if f".It Ic {key} " not in manual] == []
     commands = re.findall(r"^  (\w+)", client.pref64("--help").stdout, re.M)
     manual = client.read("/usr/share/man/man8/pref64.8")
-    assert [command for command in commands if f".It Cm {command}" not in manual] == []
+    hidden = ["preload", "clat", "trial", "self-test"]
+    assert len(commands + hidden) == (SOURCE / "helper/main.c").read_text().count(", command_")
+    assert [command for command in commands + hidden if f".It Cm {command}" not in manual] == []
     offered = client.run("bash", "-c", ". /usr/share/bash-completion/completions/pref64;"
                          "COMP_WORDS=(pref64 ''); COMP_CWORD=1; _pref64; echo ${COMPREPLY[*]}")
     assert offered.stdout.split() == commands + ["--help", "--version"]
