@@ -57,7 +57,7 @@ static void learn_news(struct loop *loop)
 }
 
 /*
- * A service is started only for a hook that is due. A child costs nothing to wake, and a refresh
+ * A service is started only if it has work. A child costs nothing to wake, and a refresh
  * that does not stay wakes it as it ends.
  */
 static void catch_hooks_up(const struct run *run)

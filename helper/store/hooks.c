@@ -158,9 +158,12 @@ static bool announce(const struct announcement *news)
 
 bool hooks_are_behind(void)
 {
-    struct bytes now = current_prefixes();
+    struct bytes now = current_prefixes(), announced;
+    file_read(ANNOUNCED_PATH, CACHE_MAX_SIZE, &announced);
     const bool behind =
+        !bytes_equal(&announced, &now) ||
         !announce(&(struct announcement){&now, .retries = true, .only_looks = true});
+    bytes_free(&announced);
     bytes_free(&now);
     return behind;
 }

@@ -19,7 +19,7 @@ struct bytes hooks_list_prefixes(const struct cache *cache, const char *separato
  * that are new or have failed. Needs root.
  */
 bool hooks_run(void);
-/* Whether there is such a hook. Needs no privilege. */
+/* Whether that has anything to do. Needs no privilege. */
 bool hooks_are_behind(void);
 /* The same as if there were no prefix, for when pref64 is turned off; and to undo that. */
 bool hooks_withdraw(void);

@@ -153,3 +153,12 @@ def test_each_mode_and_its_programs_outlast_an_upgrade_from_the_first_release_wi
         client.configure(f"prefix = {OTHER}")
         wait_for(lambda: old(first_address, "www.test") == OTHER_WEB6)
         assert old(runs_replaced, "libnss_pref64") and old.errors() == ""
+
+
+def test_hooks_that_were_turned_off_stay_off():
+    with Network(installed=False) as net:
+        dpkg(net.client, f"-i {BUILD}/released/c27d163/build/*.deb")
+        net.client.sh("systemctl disable pref64-hooks.path")
+        for _ in range(2):
+            dpkg(net.client, f"-i {BUILD}/*.deb")
+            assert net.client.sh("find /etc/systemd -name 'pref64-hooks*'").stdout == ""

@@ -171,5 +171,6 @@ def test_without_root_the_service_is_woken_for_new_prefixes_or_a_new_hook_alone(
         assert not wakes()
         now = OTHER
         client.configure(f"prefix = {now}")
+        assert wakes() and fifo.read(99)  # So that wake-up is lost.
         assert wakes()
         serve(old=PREFIX)
