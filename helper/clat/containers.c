@@ -1,6 +1,7 @@
 #include "helper/clat/containers.h"
 
 #include "clat/layout.h"
+#include "common/clock.h"
 #include "common/route.h"
 #include "common/sys.h"
 #include "helper/net/network.h"
@@ -10,12 +11,14 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <sched.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define NAMESPACES "{/run/netns/*,/proc/[0-9]*/ns/net}"
 #define PATIENCE_SECONDS 2
+#define MOST_TIME SECONDS(10)
 
 /* A link of ours, and the network namespace at its other end. */
 struct port {
@@ -41,22 +44,39 @@ static void come_back(int home)
     }
 }
 
-/* The address that a namespace would send from, or 0 if it has no route to the gateway. */
+/* Of the namespace that we are in. The netlink layer's socket stays in the host's. */
+static struct in_addr find_default_gateway(void)
+{
+    struct in_addr found = {INADDR_ANY};
+    char line[256], to[9], gateway[9];
+    FILE *routes = fopen("/proc/thread-self/net/route", "re");
+    while (routes && found.s_addr == INADDR_ANY && fgets(line, sizeof line, routes))
+        if (sscanf(line, "%*s %8s %8s", to, gateway) == 2 && strcmp(to, "00000000") == 0)
+            found.s_addr = (in_addr_t)strtoul(gateway, NULL, 16);
+    if (routes)
+        fclose(routes);
+    return found;
+}
+
+/* The address that a namespace would send from, or 0 unless its IPv4 goes through this host. */
 static struct in_addr find_source(int namespace, int home)
 {
-    const struct sockaddr_in gateway = {AF_INET, htons(DISCARD_PORT), {htonl(CLAT_GATEWAY)}, {0}};
+    const struct sockaddr_in to = {AF_INET, htons(DISCARD_PORT), {htonl(CLAT_GATEWAY)}, {0}};
     struct sockaddr_in source = {0};
     if (setns(namespace, CLONE_NEWNET) != 0)
         return source.sin_addr;
     const int fd = sys_socket(AF_INET, SOCK_DGRAM, 0);
+    const struct in_addr gateway = find_default_gateway();
     come_back(home);
-    if (sys_connect(fd, &gateway, sizeof gateway) == 0)
+    const struct in6_addr mapped = address_map(gateway);
+    if (gateway.s_addr != INADDR_ANY && route_to(&mapped).type == RTN_LOCAL &&
+        sys_connect(fd, &to, sizeof to) == 0)
         SYS(getsockname, fd, &source, &(socklen_t){sizeof source});
     close(fd);
     return source.sin_addr;
 }
 
-/* False if the namespace's IPv4 does not come by that link. */
+/* False if the namespace's IPv4 does not come by that link, or if its own firewall stops that. */
 static bool try_from(int namespace, int home, struct container *container)
 {
     struct attempts attempts = {.seconds = PATIENCE_SECONDS};
@@ -69,7 +89,8 @@ static bool try_from(int namespace, int home, struct container *container)
     attempts_make(&attempts);
     come_back(home);
     container->attempt = attempts.at[0];
-    return true;
+    return !attempts.at[0].is_dropped_here &&
+           !IN6_ARE_ADDR_EQUAL(&attempts.at[0].rejected_by, &source);
 }
 
 static void try_namespaces(struct containers *containers, uint32_t uplink)
@@ -82,7 +103,10 @@ static void try_namespaces(struct containers *containers, uint32_t uplink)
     REMOVE_IF(port, ports, port->link == uplink);
     if (home >= 0 && ports.count > 0)
         glob(NAMESPACES, GLOB_BRACE | GLOB_NOSORT, NULL, &paths);
-    for (size_t i = 0; i < paths.gl_pathc && containers->count < COUNT(containers->at); i++) {
+    const uint64_t deadline = clock_now() + MOST_TIME;
+    for (size_t i = 0;
+         i < paths.gl_pathc && containers->count < COUNT(containers->at) && clock_now() < deadline;
+         i++) {
         const int namespace = open(paths.gl_pathv[i], O_RDONLY | O_CLOEXEC | O_NONBLOCK);
         const uint32_t number = namespace < 0 ? 0 : namespace_number(namespace);
         uint32_t tried = 0;

@@ -14,7 +14,7 @@ struct containers {
     LIST_FIELDS(struct container, 16);
 };
 
-/* Takes one container on each link but the uplink. No packet leaves the host. */
+/* Takes one container on each link but the uplink. Only one whose gateway is this host is tried. */
 void containers_try(struct containers *containers, uint32_t uplink);
 
 static inline bool container_fails(const struct container *container)

@@ -22,18 +22,25 @@ struct text fix_by_enabling(void)
 
 const char *fix_round(const struct attempt *failed, const char *fix)
 {
-    if (link_to_show(route_to(&failed->address).link).is_tunnel)
+    const struct route_entry route = route_to(&failed->address);
+    if (link_to_show(route.link).is_tunnel)
         return MEND_THE_VPN;
-    return attempt_met_firewall(failed) ? LET_IT_THROUGH : fix;
+    return attempt_met_firewall(failed) || route_blocks(&route) ? LET_IT_THROUGH : fix;
+}
+
+bool has_tunnel(const struct network *network)
+{
+    FOR_EACH (link, network->links)
+        if (link->is_tunnel)
+            return true;
+    return false;
 }
 
 const char *fix_for_all(const struct network *network, const char *fix)
 {
-    FOR_EACH (link, network->links)
-        if (link->is_tunnel)
-            return "mend that in the network's or the VPN's settings, since any other fix could "
-                   "lead round the VPN";
-    return fix;
+    return has_tunnel(network) ? "mend that in the network's or the VPN's settings, since any "
+                                 "other fix could lead round the VPN"
+                               : fix;
 }
 
 const char *word_for_command(const char *name)

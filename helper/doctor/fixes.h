@@ -29,6 +29,7 @@ struct text fix_by_enabling(void);
 const char *fix_round(const struct attempt *failed, const char *fix);
 /* For one that changes the way of all traffic, unless the host has a tunnel. */
 const char *fix_for_all(const struct network *network, const char *fix);
+bool has_tunnel(const struct network *network);
 
 /* An interface's name is any bytes, and a fix may be pasted into a shell. */
 const char *word_for_command(const char *name);

@@ -129,7 +129,8 @@ void examine_prefixes(struct host *host)
         FAULT(fix_for_all(&world->network, NAME_A_NAT64),
               "neither the routers nor %s give a NAT64 prefix",
               world->config.server_count > 0 ? "the configured servers" : "the resolvers");
-        findings_add_recipe();
+        if (!has_tunnel(&world->network))
+            findings_add_recipe();
     }
 }
 

@@ -142,6 +142,7 @@ void examine_resolvers(struct host *host)
         FAULT(fix_for_all(&host->world.network, FIX("put %s in " _PATH_RESCONF, lines.s)),
               "glibc cannot reach IPv4 nameservers, and no other answers");
     else
-        FAULT("name an IPv6 resolver that works in " _PATH_RESCONF,
-              "no resolver answers with anything of use");
+        FAULT(
+            fix_for_all(&host->world.network, "name an IPv6 resolver that works in " _PATH_RESCONF),
+            "no resolver answers with anything of use");
 }

@@ -7,6 +7,8 @@
 #include "helper/util/notation.h"
 
 #include <linux/errqueue.h>
+#include <netinet/icmp6.h>
+#include <netinet/ip_icmp.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdalign.h>
@@ -14,6 +16,8 @@
 
 /* The kernel sends a SYN at 0, 1 and 3 seconds, or more often. */
 #define USUAL_SECONDS 4
+#define ICMP6_REJECT_ROUTE 6 /* RFC 4443 section 3.1. The code before it is for a source policy.   \
+                              */
 
 static union address socket_address(const struct in6_addr *address, uint32_t scope, uint16_t port)
 {
@@ -47,6 +51,19 @@ static struct in6_addr address_of(const union address *endpoint)
                                               : endpoint->v6.sin6_addr;
 }
 
+/* Those that firewalls send. "No route" and "host unreachable" come from routers too. */
+static bool is_rejection(const struct sock_extended_err *error)
+{
+    const uint8_t code = error->ee_code;
+    if (error->ee_origin == SO_EE_ORIGIN_ICMP6)
+        return error->ee_type == ICMP6_DST_UNREACH &&
+               (code == ICMP6_DST_UNREACH_ADMIN ||
+                (code >= ICMP6_DST_UNREACH_NOPORT && code <= ICMP6_REJECT_ROUTE));
+    return error->ee_origin == SO_EE_ORIGIN_ICMP && error->ee_type == ICMP_DEST_UNREACH &&
+           (code == ICMP_PORT_UNREACH || code == ICMP_NET_ANO || code == ICMP_HOST_ANO ||
+            code == ICMP_PKT_FILTERED);
+}
+
 /* A firewall's "port unreachable" gives the same error as the far host's reset. */
 static struct in6_addr find_rejecter(int fd)
 {
@@ -65,7 +82,8 @@ static struct in6_addr find_rejecter(int fd)
     memcpy(&report, control + CMSG_LEN(0), sizeof report);
     const struct in6_addr sender = address_of(&report.sender);
     const struct in6_addr far_host = address_of(&target);
-    return IN6_ARE_ADDR_EQUAL(&sender, &far_host) ? in6addr_any : sender;
+    return is_rejection(&report.error) && !IN6_ARE_ADDR_EQUAL(&sender, &far_host) ? sender
+                                                                                  : in6addr_any;
 }
 
 static void note_result(struct attempt *attempt, int fd, int error)
@@ -76,7 +94,7 @@ static void note_result(struct attempt *attempt, int fd, int error)
     if (error != 0 && attempt_got_there(attempt))
         return;
     attempt->error = error;
-    attempt->rejected_by = error == ECONNREFUSED ? find_rejecter(fd) : in6addr_any;
+    attempt->rejected_by = error ? find_rejecter(fd) : in6addr_any;
 }
 
 /* TCP counts a repeated SYN as in flight only if the firewall's output rules have let it go. */

@@ -322,7 +322,11 @@ def test_it_agrees_with_a_container_and_names_the_cause(bind, own_clat, containe
         assert works(container)
 
 
-def test_a_container_with_no_route_out_is_no_fault(bind, own_clat, container, client):
-    container.ip("route del default")
+@pytest.mark.parametrize("choice", [
+    "ip route del default", "ip route replace default via 172.17.0.9",
+    firewall("output", "drop"), firewall("output", "reject")])
+def test_a_container_that_does_not_send_to_this_host_is_no_fault(bind, own_clat, container, client,
+                                                                 choice):
+    container.sh(choice)
     client.sh(firewall("forward", "drop"))
     doctor(client, status=0)

@@ -1,7 +1,6 @@
 """No fix that `pref64 doctor` can print weakens a VPN or a firewall, or undoes a choice."""
 
 import functools
-import json
 import re
 import subprocess
 
@@ -120,9 +119,8 @@ def test_a_fix_that_leads_another_way_is_withheld_where_a_vpn_or_a_firewall_has_
         net, client, step, target, fault, addresses):
     def is_offered():
         result = client.run(*USER, "pref64", "doctor", "--json", *[f"{target}:80"] * bool(target),
-                            status=1)
-        return any(f"'{step.split('%')[0]}" in (finding["fix"] or "")
-                   for finding in json.loads(result.stdout)["findings"])
+                            status=None)
+        return f"'{step.split('%')[0]}" in result.stdout or "tee -a" in result.stdout
     net.start_bind(zone=ZONE + f"broken.test. A {WEB}\nbroken.test. AAAA 2001:db8:dead::1\n")
     net.start_nat64()
     net.start_web()
@@ -133,9 +131,10 @@ def test_a_fix_that_leads_another_way_is_withheld_where_a_vpn_or_a_firewall_has_
     assert is_offered()
     if addresses:
         family = "ip6" if ":" in addresses else "ip"
-        client.sh(firewall("output", f"{family} daddr {addresses} tcp dport 80 drop"))
-        assert not is_offered()
-        client.sh("nft flush ruleset")
+        for verdict in ("drop", "reject with icmpx admin-prohibited"):
+            client.sh(firewall("output", f"{family} daddr {addresses} tcp dport 80 {verdict}"))
+            assert not is_offered(), verdict
+            client.sh("nft flush ruleset")
     add_tun(net)
     client.ip(f"route add {DEAD if addresses == DEAD else '10.0.0.0/8'} dev tun0")
     assert not is_offered()
