@@ -14,7 +14,8 @@ root=$vm/root
 export PATH="$PATH:/usr/sbin"
 
 packages=iproute2,tayga,bind9,bind9-dnsutils,busybox-static,curl,socat
-packages=$packages,libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
+libraries=libbpf1,libbsd0,libcap2,libelf1,libjansson4,libmnl0,libseccomp2,libsystemd0,libunbound8
+packages=$packages,$libraries
 full=systemd-sysv,udev,dbus,apparmor,sudo,openssh-server,openssh-client,nscd,unbound
 full=$full,systemd-resolved,libnss-resolve,wireguard-tools,nftables
 full=$full,firewalld,ufw,docker.io,docker-registry,podman,crun,netavark,uidmap,slirp4netns,passt
@@ -99,6 +100,11 @@ for unit in lab lab-network lab-online; do
 done
 systemctl --quiet --root="$root" disable named tayga unbound nscd systemd-resolved ssh firewalld \
     docker.socket docker containerd docker-registry 2>/dev/null
+
+# The base image for the guide's Dockerfile, which has no mirror to install from.
+[ -e "$vm/image/etc/os-release" ] || OTHER_RELEASE='' "$here/../root.sh" make "$vm/image" "$release" \
+    --include=$libraries,curl,systemd-standalone-sysusers
+tar -cf "$root/lab/debian.tar" -C "$vm/image" --exclude=./dev/* --exclude=./usr/share/locale .
 
 for part in ${PARTS:-guest firewalls}; do
     ln -sf "$part.sh" "$root/lab/part"

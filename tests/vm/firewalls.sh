@@ -44,9 +44,12 @@ docker_works() {
 
 remove_container() { docker rm -f hello >/dev/null && docker rmi $by_name >/dev/null; }
 
-# Runs the indented lines under a heading of the guide, as that user. Each is to fetch the page.
+# The indented lines under a heading of the guide.
+recipe() { sed -n "/^## $1\$/,/^## /s/^    //p" containers.md; }
+
+# Runs those as a user. Each is to fetch the page.
 follow() {
-    sed -n "/^## $2\$/,/^## /s/^    //p" containers.md >recipe
+    recipe "$2" >recipe
     su - "$1" -c 'sh -e /lab/recipe' >fetched && [ -s recipe ] &&
         [ "$(grep -c Hello fetched)" = "$(wc -l <recipe)" ]
 }
@@ -111,6 +114,17 @@ under_ufw() {
     check "and so does doctor" doctor_blames 'the firewall drops IPv4'
 }
 
+build_the_guides_image() {
+    remove_container
+    ufw --force disable >/dev/null
+    check "the host gives pref64 up" dpkg --purge pref64-preload pref64 libnss-pref64
+    check "and so has no IPv4" fails fetches 192.0.2.1
+    mkdir context && cp ./*.deb context && recipe "A Dockerfile" >context/Dockerfile
+    docker import debian.tar debian:12 >/dev/null
+    check "the guide's Dockerfile builds" prints Hello docker build --network=host -t guide context
+    check "and its container reaches IPv4" prints Hello docker run --rm --network=host guide
+}
+
 if [ "${1:-}" = network ]; then
     build_network
     serve_dns 300
@@ -121,5 +135,6 @@ echo 'nameserver 2001:db8:1::64' >/etc/resolv.conf
 check "the registry starts" start_registry
 under_firewalld
 under_ufw
+build_the_guides_image
 sum_up
 systemctl poweroff
