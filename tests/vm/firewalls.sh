@@ -49,9 +49,9 @@ recipe() { sed -n "/^## $1\$/,/^## /s/^    //p" containers.md; }
 
 # Runs those as a user. Each is to fetch the page.
 follow() {
-    recipe "$2" >recipe
-    su - "$1" -c 'sh -e /lab/recipe' >fetched && [ -s recipe ] &&
-        [ "$(grep -c Hello fetched)" = "$(wc -l <recipe)" ]
+    recipe "$2" >commands
+    su - "$1" -c 'sh -e /lab/commands' >fetched && [ -s commands ] &&
+        [ "$(grep -c Hello fetched)" = "$(wc -l <commands)" ]
 }
 
 follow_the_guide() {
