@@ -6,9 +6,13 @@
 
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+#define REFILL_TRIES 10
+#define LONGEST_TICK_MS 10
 
 const struct map *maps_find(const struct maps *maps, const char *name)
 {
@@ -57,9 +61,19 @@ int maps_open(struct maps *maps, int program)
     return error;
 }
 
+/*
+ * Newer kernels take an entry from a small reserve. One that cannot interrupt itself, as User-Mode
+ * Linux cannot, refills that only at its next tick.
+ */
 static int store(const struct maps *maps, const char *name, const void *key, const void *value)
 {
-    return bpf_map_update_elem(maps_fd(maps, name), key, value, BPF_ANY) == 0 ? 0 : errno;
+    for (int tries = 1; bpf_map_update_elem(maps_fd(maps, name), key, value, BPF_ANY) != 0;
+         tries++) {
+        if (errno != ENOMEM || tries == REFILL_TRIES)
+            return errno;
+        poll(NULL, 0, LONGEST_TICK_MS);
+    }
+    return 0;
 }
 
 static struct clat_range4 key_of(const struct planned_range *planned)
