@@ -10,7 +10,8 @@ docdir = $(datadir)/doc/pref64
 unitdir = $(prefix)/lib/systemd/system
 networkdir = $(prefix)/lib/systemd/network
 managerdir = $(prefix)/lib/NetworkManager
-dhcpcddir = $(prefix)/lib/dhcpcd/dhcpcd-hooks
+# Debian has moved dhcpcd's hooks since release 13.
+dhcpcddirs = $(prefix)/lib/dhcpcd/dhcpcd-hooks $(prefix)/libexec/dhcpcd-hooks
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
@@ -128,7 +129,7 @@ FILES = $(call into,755,$(B)/pref64,$(bindir)) \
 	644:helper/dist/pref64.network:$(networkdir)/00-pref64.network \
 	644:helper/dist/network-manager.conf:$(managerdir)/conf.d/00-pref64.conf \
 	755:helper/dist/network-manager-dispatcher:$(managerdir)/dispatcher.d/10-pref64 \
-	644:helper/dist/dhcpcd-hook:$(dhcpcddir)/05-pref64 \
+	$(dhcpcddirs:%=644:helper/dist/dhcpcd-hook:%/05-pref64) \
 	644:helper/dist/pref64.sysusers:$(sysusersdir)/pref64.conf \
 	644:helper/dist/pref64.tmpfiles:$(tmpfilesdir)/pref64.conf
 field = $(word $(1),$(subst :, ,$(2)))
