@@ -13,7 +13,7 @@ CLIENT_PACKAGES = wget git openssh-client netcat-openbsd socat iputils-ping perl
 	default-jdk-headless golang-go musl-tools libblas3
 TEST_SERVERS = $(DEMO_SERVERS) unbound openssh-server tnat64 \
 	libcap2-bin openssl libnet-ip-perl libjson-perl radvd iptables ethtool \
-	chromium firefox-esr runsc user-mode-linux \
+	chromium firefox-esr user-mode-linux \
 	aria2 baresip-core chromium-headless-shell coturn nebula nmap python3-libtorrent syncthing tftpd-hpa \
 	nscd dbus-daemon dbus-system-bus-common systemd-resolved libnss-resolve libnss-mdns network-manager chrony openvpn postfix \
 	network-manager-openvpn ocserv openconnect vpnc-scripts wireguard-go wireguard-tools procps dhcpcd-base \
@@ -71,6 +71,7 @@ lab:
 test-lab: lab quiet-deb sanitized-libraries
 	@tests/packages.sh fetch $(B)/bystanders '$(TEST_PACKAGES)' $(BYSTANDERS)
 	@tests/packages.sh borrow $(B)/releases bullseye libc6 libc-bin libc6-dev libbpf-dev
+	@tests/packages.sh borrow $(B)/releases bookworm runsc
 	@tests/packages.sh borrow $(B)/releases trixie libc6 busybox-static clatd
 	$(LAB) $(PYTEST) -n 6 $(if $(filter tests/%,$(TESTS)),,tests/lab) $(TESTS)
 

@@ -2,12 +2,15 @@
 
 import re
 
-from host import SERVERS
+from host import BUILD, SERVERS
+
+# That of sid panics by itself, even on a loop of /bin/true.
+RUNSC = BUILD / "releases/bookworm/usr/bin/runsc"
 
 
 def in_gvisor(host, script):
     """It has no network but loopback."""
-    return host.run("runsc", "--root", host.scratch / "runsc", "--network=none", "--ignore-cgroups",
+    return host.run(RUNSC, "--root", host.scratch / "runsc", "--network=none", "--ignore-cgroups",
                     "do", "sh", "-ec", script, timeout=300).stdout
 
 

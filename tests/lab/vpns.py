@@ -131,6 +131,8 @@ class WgQuick(Vpn):
         self.closers.append(lambda: host.run("ip", "link", "del", "wg0", status=None))
 
     def start_server(self):
+        # Newer wireguard-go answers from the route's address, which no NAT would let back in.
+        self.server.ip(f"route replace default via 198.51.100.254 src {V}")
         self.start(self.server, f"Address = {INSIDE}/24, fd08::1/64\nListenPort = 51820",
                    self.client, "AllowedIPs = 10.8.0.2, fd08::2")
 

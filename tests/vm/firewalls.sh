@@ -56,8 +56,11 @@ follow() {
 
 follow_the_guide() {
     ip -n server addr add 192.0.2.53/24 dev eth0
-    echo 'example.org 192.0.2.1' >dnsd.conf
-    ip netns exec server busybox dnsd -c dnsd.conf -i 192.0.2.53 >/dev/null 2>&1 &
+    echo 'example.org. A 192.0.2.1' | cat root.zone - >public.zone
+    echo "options { directory \"$PWD\"; pid-file none; listen-on { 192.0.2.53; }; notify no;
+          recursion no; }; controls { }; zone \".\" { type primary; file \"public.zone\"; };" >public.conf
+    ip netns exec server ./named -g -n1 -c public.conf 2>public.log &
+    eventually grep -q 'running$' public.log
     docker tag $by_name busybox
     check "the guide's recipe for Docker works" follow root "Docker"
     docker rmi busybox >/dev/null

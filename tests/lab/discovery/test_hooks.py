@@ -160,7 +160,7 @@ def test_without_root_the_service_is_woken_for_new_prefixes_or_a_new_hook_alone(
         service = client.start("sh", "-c", "umask 077; exec pref64 hooks --serve", stdin=fifo)
         assert service.wait(30) == 0
         assert client.read("/run/log").splitlines()[-1] == f"{HOOKS}/a|0|{now}|{now}|{old}"
-    client.sh(f"useradd -r _pref64; mkfifo -m600 {FIFO}; chown _pref64 {FIFO}")
+    client.sh(f"useradd -rU _pref64; mkfifo -m600 {FIFO}; chown _pref64 {FIFO}")
     client.switch_on()
     with client.path(FIFO).open("r+b", buffering=0) as fifo:
         assert not wakes()

@@ -105,9 +105,9 @@ def test_the_metrics_get_to_the_collectors_folder(own_clat, client, damage, heal
 
 
 def test_with_option_108_a_laptop_takes_no_lease_and_still_has_ipv4(net, own_clat, client):
-    def ask_for_a_lease(words):
+    def ask_for_a_lease(words, *options):
         dhcpcd = client.start("dhcpcd", "--nobackground", "--nodev", "--ipv4only", "--noarp",
-                              "--nodelay", "eth0")
+                              "--nodelay", *options, "eth0")
         wait_for(lambda: words in dhcpcd.log.read_text(), 40, words)
         addresses = client.sh("ip -4 addr show eth0").stdout
         dhcpcd.terminate()
@@ -118,11 +118,11 @@ def test_with_option_108_a_laptop_takes_no_lease_and_still_has_ipv4(net, own_cla
     net.router.write("/etc/udhcpd.conf", "interface lan1\nstart 172.16.0.9\nend 172.16.0.9\n"
                      "lease_file /run/leases\noption subnet 255.255.255.0\n"
                      "option router 172.16.0.1\noption 0x6c 00000708\n")
-    net.router.start("busybox", "udhcpd", "-f", "/etc/udhcpd.conf")
+    server = net.router.start("busybox", "udhcpd", "-f", "/etc/udhcpd.conf")
+    wait_for(lambda: ":67 " in net.router.sh("ss -Hlun").stdout, what=server.log)
     client.sh(f"id dhcpcd || useradd -r dhcpcd; cp {SERVERS}/etc/dhcpcd.conf /etc;"
-              "sed -i /ipv6_only_preferred/d /etc/dhcpcd.conf;"
               "echo nohook resolv.conf >>/etc/dhcpcd.conf")
-    assert "172.16.0.9" in ask_for_a_lease("adding default route")
+    assert "172.16.0.9" in ask_for_a_lease("adding default route", "--nooption=ipv6_only_preferred")
     follow(client, "DHCP option 108")
     assert "172.16.0.9" not in ask_for_a_lease("IPv6-Only Preferred")
     assert attempt(client) == "works"
