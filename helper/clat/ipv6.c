@@ -165,7 +165,7 @@ static int find_bound_route(struct route_query query, struct route_entry *route)
                        &(struct search){&query.to, route});
 }
 
-/* Answers the question that route6 has, for one of its addresses. */
+/* Fills in the route and source, as the kernel gives them for route6's link and mark. */
 static int look_up(const struct facts *facts, struct route6 *route6, const struct in6_addr *to)
 {
     const struct in6_addr *own = facts->settings.clat_source;
@@ -261,7 +261,8 @@ static void take_address(const struct address_entry *address, void *context)
         *slot = *address;
 }
 
-/* Whether it is known already, or the link is the only one that the prefix's usual routes take. */
+/* A lookup by the link is needless if it has been made, or if the usual routes all take that link.
+ */
 static bool is_needless(const struct facts *facts, const struct prefix *prefix, uint32_t link)
 {
     bool any_leads_elsewhere = facts->policies.count > 0;

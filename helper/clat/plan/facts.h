@@ -23,9 +23,7 @@ struct route6 {
     struct route_entry route; /* Its source is the one that the CLAT would send from. */
     bool is_shared;           /* An IPv6 socket would have that source too. */
     bool is_covered;          /* An IPsec policy takes a socket's packets by this route. */
-    /*
-     * That of the main table's route that blocks it, or 0. A VPN's own table may come before that.
-     */
+    /* The length of a main-table route that blocks it, even behind a VPN's own table, or 0. */
     uint32_t blocking_length;
 };
 

@@ -137,7 +137,7 @@ static uint32_t link_of(const struct route6 *route6)
 
 static bool is_routed_apart(const struct facts *facts, uint32_t mark)
 {
-    /* Each usual route is followed by its like for the marks. */
+    /* In the list, the routes for the marks follow the unmarked one for the same addresses. */
     const struct route6 *unmarked = NULL;
     FOR_EACH (route6, facts->routes6) {
         if (route6->mark == 0)
@@ -236,12 +236,11 @@ static struct obstacle plan_ranges(struct plan *plan, const struct facts *facts)
         }
     }
     FOR_EACH (route6, facts->routes6) {
-        struct kept_hop *slot =
-            plan->kept_hops.count < COUNT(plan->kept_hops.at) && uplink_may_keep(facts, route6)
-                ? APPEND(plan->kept_hops)
-                : NULL;
-        if (slot)
-            *slot = (struct kept_hop){route6->prefix, hop_of(route6)};
+        if (plan->kept_hops.count == COUNT(plan->kept_hops.at))
+            break;
+        if (uplink_may_keep(facts, route6))
+            plan->kept_hops.at[plan->kept_hops.count++] =
+                (struct kept_hop){route6->prefix, hop_of(route6)};
     }
     return explain(facts, &best);
 }
@@ -269,7 +268,7 @@ static struct obstacle why_yield(enum ipv4_kind kind)
 
 static struct obstacle why_unwanted(const struct facts *facts)
 {
-    /* A route of another's may lead a tunnel through us. */
+    /* A VPN may have routed its server through our device. */
     const bool is_in_use = facts->other_routes_use_device ||
                            (facts->has_connections && facts->ipv4.kind != IPV4_BLOCKED);
     if (!facts->is_on_hosts_line)
@@ -317,9 +316,7 @@ void plan_make(struct plan *plan, const struct facts *facts)
     const bool yields = facts_call_for_yielding(facts);
     if (yields && plan->obstacle.state > CLAT_NOT_NEEDED && !facts->other_routes_use_device)
         plan->obstacle = why_yield(facts->ipv4.kind);
-    /*
-     * A link that flaps takes its addresses, routes and prefixes with it, and IPv6 outlasts that.
-     */
+    /* A link that flaps loses its prefixes too, and IPv6's connections outlast that. */
     const bool is_withdrawn = facts->uplink_is_intact && !cache_active(&facts->settings);
     const bool has_failed = plan->obstacle.state == CLAT_FAILED && !facts->lacks_source;
     plan->aborts_connections = plan->obstacle.state == CLAT_NOT_NEEDED || is_withdrawn ||

@@ -5,8 +5,8 @@
 
 #include <net/if_arp.h>
 
-/* A packet, and one of the prefixes that it might take. */
-struct attempt {
+/* A destination, one of the prefixes that it might take, and IPv6's own route for the two. */
+struct candidate {
     const struct facts *facts;
     struct in_addr address;
     struct cache_prefix offer;
@@ -35,10 +35,10 @@ static bool is_by_tunnel(const struct facts *facts, const struct route6 *route6)
     return facts_link(facts, route6->route.link)->is_tunnel;
 }
 
-static struct choice conclude(const struct attempt *attempt, enum range_status status,
+static struct choice conclude(const struct candidate *candidate, enum range_status status,
                               const struct route6 *route6)
 {
-    return (struct choice){status, route6, &attempt->usual->prefix, attempt->offer.expires};
+    return (struct choice){status, route6, &candidate->usual->prefix, candidate->offer.expires};
 }
 
 static bool is_same_part(const struct route6 *a, const struct route6 *b)
@@ -47,22 +47,22 @@ static bool is_same_part(const struct route6 *a, const struct route6 *b)
 }
 
 /* The route by the link that gave the prefix, or else the best one that is not a tunnel's. */
-static struct choice keep_to_link(const struct attempt *attempt, bool is_ipsec_server)
+static struct choice keep_to_link(const struct candidate *candidate, bool is_ipsec_server)
 {
-    const struct facts *facts = attempt->facts;
-    const uint32_t link = attempt->offer.link;
+    const struct facts *facts = candidate->facts;
+    const uint32_t link = candidate->offer.link;
     const struct route6 *best = NULL;
     FOR_EACH (each, facts->routes6)
         if (each->bound_to != 0 && (link == 0 || each->bound_to == link) && leaves_host(each) &&
-            is_same_part(each, attempt->usual) && !is_by_tunnel(facts, each) &&
+            is_same_part(each, candidate->usual) && !is_by_tunnel(facts, each) &&
             (!best || route_is_better(&each->route, &best->route)))
             best = each;
     if (!best)
-        return conclude(attempt, RANGE_NO_ROUTE, NULL);
-    if (attempt->usual->blocking_length > best->route.to.length)
-        return conclude(attempt, RANGE_BLOCKED, best);
-    return conclude(attempt, best->is_covered && !is_ipsec_server ? RANGE_IPSEC : RANGE_TRANSLATED,
-                    best);
+        return conclude(candidate, RANGE_NO_ROUTE, NULL);
+    if (candidate->usual->blocking_length > best->route.to.length)
+        return conclude(candidate, RANGE_BLOCKED, best);
+    return conclude(candidate,
+                    best->is_covered && !is_ipsec_server ? RANGE_IPSEC : RANGE_TRANSLATED, best);
 }
 
 static bool is_server(const struct facts *facts, struct in_addr address)
@@ -80,43 +80,45 @@ static uint32_t ipv4_tunnel(const struct facts *facts)
 }
 
 /* While a tunnel has ordinary IPv4, routes and rules send us nothing but its own packets. */
-static bool carries_a_tunnel(const struct facts *facts, struct in_addr address)
+static bool is_tunnels_own_traffic(const struct facts *facts, struct in_addr address)
 {
     return ipv4_tunnel(facts) != 0 || is_server(facts, address);
 }
 
-static struct choice try_prefix(const struct attempt *attempt)
+/* The table under "Its link" in docs/clat.md. */
+static struct choice try_prefix(const struct candidate *candidate)
 {
-    const struct facts *facts = attempt->facts;
-    const struct route6 *usual = attempt->usual;
+    const struct facts *facts = candidate->facts;
+    const struct route6 *usual = candidate->usual;
     const struct route_entry *route = &usual->route;
-    const uint32_t own_link = attempt->offer.link, length = attempt->offer.prefix.length;
+    const uint32_t own_link = candidate->offer.link, length = candidate->offer.prefix.length;
+    if (route_blocks(route) || route->type == RTN_UNREACHABLE)
+        return conclude(candidate, RANGE_BLOCKED, usual);
     if (!leaves_host(usual))
-        return conclude(attempt,
-                        route_blocks(route) || route->type == RTN_UNREACHABLE ? RANGE_BLOCKED
-                                                                              : RANGE_NO_ROUTE,
-                        usual);
+        return conclude(candidate, RANGE_NO_ROUTE, usual);
     const struct ipsec_entry *policy = facts_policy(facts, usual);
     if (policy) {
-        const struct in6_addr mapped = address_map(attempt->address);
-        return IN6_ARE_ADDR_EQUAL(&policy->server, &mapped) ? keep_to_link(attempt, true)
-                                                            : conclude(attempt, RANGE_IPSEC, usual);
+        const struct in6_addr mapped = address_map(candidate->address);
+        return IN6_ARE_ADDR_EQUAL(&policy->server, &mapped)
+                   ? keep_to_link(candidate, true)
+                   : conclude(candidate, RANGE_IPSEC, usual);
     }
-    /* Somebody has routed these very addresses. */
+    /* A route for a part of the prefix, or for all of a configured one, was made for our traffic.
+     */
     const bool is_deliberate =
         route->to.length > length || (own_link == 0 && route->to.length == length);
     const bool may_follow = own_link == 0 || is_deliberate || route->link == own_link;
     if (!is_by_tunnel(facts, usual))
-        return may_follow ? conclude(attempt, RANGE_TRANSLATED, usual)
-                          : keep_to_link(attempt, false);
-    if (!carries_a_tunnel(facts, attempt->address))
-        return conclude(attempt, may_follow ? RANGE_TRANSLATED : RANGE_IN_TUNNEL, usual);
+        return may_follow ? conclude(candidate, RANGE_TRANSLATED, usual)
+                          : keep_to_link(candidate, false);
+    if (!is_tunnels_own_traffic(facts, candidate->address))
+        return conclude(candidate, may_follow ? RANGE_TRANSLATED : RANGE_IN_TUNNEL, usual);
     /* One tunnel may run through another, but not through itself. */
     const bool is_another = ipv4_tunnel(facts) != 0 ? route->link != ipv4_tunnel(facts)
                                                     : is_deliberate || route->link == own_link;
     if (may_follow && is_another)
-        return conclude(attempt, RANGE_TRANSLATED, usual);
-    return keep_to_link(attempt, false);
+        return conclude(candidate, RANGE_TRANSLATED, usual);
+    return keep_to_link(candidate, false);
 }
 
 static bool is_supported(const struct facts *facts, const struct route_entry *route)
@@ -134,13 +136,13 @@ static struct choice try_rank(const struct facts *facts, const struct prefix *pr
     const struct cache *settings = &facts->settings;
     const bool is_mapped =
         rank >= settings->prefix_count || prefix != &settings->prefixes[rank].prefix;
-    const struct attempt attempt = {facts, address,
-                                    is_mapped ? (struct cache_prefix){*prefix, .expires = NEVER}
-                                              : settings->prefixes[rank],
-                                    facts_usual_route(facts, prefix, address, mark)};
-    if (!attempt.usual)
+    const struct candidate candidate = {facts, address,
+                                        is_mapped ? (struct cache_prefix){*prefix, .expires = NEVER}
+                                                  : settings->prefixes[rank],
+                                        facts_usual_route(facts, prefix, address, mark)};
+    if (!candidate.usual)
         return (struct choice){RANGE_NO_ROUTE, .prefix = prefix};
-    struct choice choice = try_prefix(&attempt);
+    struct choice choice = try_prefix(&candidate);
     if (choice.status == RANGE_TRANSLATED && !is_supported(facts, &choice.route6->route))
         choice.status = RANGE_UNSUPPORTED_LINK;
     return choice;
@@ -170,7 +172,7 @@ struct choice uplink_choose(const struct facts *facts, struct in_addr address, u
             best.status != RANGE_TRANSLATED)
             continue;
         /* The server may be that of the very tunnel which gave this prefix. */
-        if (!is_by_tunnel(facts, choice.route6) || !carries_a_tunnel(facts, address))
+        if (!is_by_tunnel(facts, choice.route6) || !is_tunnels_own_traffic(facts, address))
             return choice;
         best = best.status == RANGE_TRANSLATED ? best : choice;
     }
