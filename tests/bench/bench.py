@@ -130,8 +130,9 @@ def footprint(bench):
         last = re.findall(r"LOAD .*", client.run("readelf", "-lW", library).stdout)[-1].split()
         dirty = client.call(dirty_kib, library, int(last[2], 16) + int(last[5], 16))
         client.run("strip", "-o", "stripped", library)
+        bound = " (at most 44000)" * ("resolver" in library)
         print(f"{os.path.basename(library)}: {(client.scratch / 'stripped').stat().st_size} bytes "
-              f"stripped, {dirty} KiB dirty (at most 16)")
+              f"stripped{bound}, {dirty} KiB dirty (at most 16)")
 
 
 def watch(bench):
