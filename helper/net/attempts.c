@@ -16,8 +16,8 @@
 
 /* The kernel sends a SYN at 0, 1 and 3 seconds, or more often. */
 #define USUAL_SECONDS 4
-#define ICMP6_REJECT_ROUTE 6 /* RFC 4443 section 3.1. The code before it is for a source policy.   \
-                              */
+/* RFC 4443 section 3.1. The code before it is for a source policy. */
+#define ICMP6_REJECT_ROUTE 6
 
 static union address socket_address(const struct in6_addr *address, uint32_t scope, uint16_t port)
 {
