@@ -62,6 +62,8 @@ serve_dns() {
     eventually prints c000:aa dig +short +tries=1 @2001:db8:1::64 ipv4only.arpa AAAA >/dev/null 2>&1
 }
 
+start_udp_echo() { ip netns exec server socat UDP4-RECVFROM:7,fork PIPE & }
+
 build_network() {
     ip netns add router
     ip netns add server
@@ -81,7 +83,7 @@ build_network() {
         'route add default via 192.0.2.254' | ip -n server -batch -
     echo Hello >index.html
     ip netns exec server busybox httpd -p 192.0.2.1:80 -h "$PWD"
-    ip netns exec server socat -T20 UDP4-LISTEN:7,fork,reuseaddr PIPE &
+    start_udp_echo
     ip netns exec server socat -t9 TCP4-LISTEN:7,fork EXEC:cat &
     printf '%s\n' 'link set eth0 up' 'addr add 2001:db8:1::2/64 dev eth0 nodad' \
         'route add default via 2001:db8:1::1' | ip -6 -batch -

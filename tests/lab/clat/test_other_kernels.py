@@ -5,6 +5,11 @@ from network import PREFIX
 from other_kernels import in_user_mode_linux
 from traffic import attempt
 
+# Under this kernel, sid's socat stops echoing after its first datagram.
+UDP_ECHO = """use IO::Socket;
+$socket = IO::Socket::INET->new(LocalAddr => "192.0.2.1:7", Proto => "udp") or die;
+fork and exit;
+$socket->send($data) while defined $socket->recv($data, 65535);"""
 IN_THE_GUEST = f"""
 test ! -e /sys/kernel/btf/vmlinux
 mountpoint -q /dev || mount -t devtmpfs dev /dev
@@ -13,6 +18,7 @@ for module in crc-ccitt ipv6 veth tun sch_ingress cls_bpf; do
 done
 mkdir /run/lab; cd /run/lab
 bash -ec '. {SOURCE}/tests/vm/kit.sh
+    start_udp_echo() {{ ip netns exec server perl /etc/echo.pl; }}
     ip link set lo up; build_network >&2
     echo "192.0.2.1 www.test" >>/etc/hosts
     pref64 enable --no-preload --sockets=clat; pref64 refresh
@@ -22,6 +28,7 @@ bash -ec '. {SOURCE}/tests/vm/kit.sh
 
 def test_every_kind_of_packet_passes_under_user_mode_linux(client):
     client.configure(f"prefix = {PREFIX}")
+    client.write("/etc/echo.pl", UDP_ECHO)
     assert "up as 192.0.0.6 over eth0" in in_user_mode_linux(client, IN_THE_GUEST)
 
 
