@@ -70,7 +70,10 @@ follow_the_guide() {
     check "an ordinary user has Podman" su - user -c 'podman import /lab/image.tar busybox'
     check "and the guide's recipe for it works" follow user "Podman"
     podman import image.tar busybox >/dev/null 2>&1
+    # Docker has that chain drop by default, and a newer Podman puts no rule of its own in it.
+    iptables -P FORWARD ACCEPT
     check "as it does for root" follow root "Podman"
+    iptables -P FORWARD DROP
 }
 
 under_firewalld() {
