@@ -388,7 +388,9 @@ def test_it_ends_with_the_prefix_even_with_no_helper(far_end, client):
     client.pref64("set", "--interface", "eth0", "--lifetime", "5", PREFIX)
     assert attempt(client) == "works"
     wait_for(is_refused)
-    assert client.status()["own_clat"]["drops"]["prefix_expired"] == 1
+    # The last packets of an earlier attempt may have come too late as well.
+    drops = client.status()["own_clat"]["drops"]
+    assert [reason for reason, count in drops.items() if count] == ["prefix_expired"]
     client.pref64("refresh")
     assert attempt(client) == "ENETUNREACH" and why_down(client) == "there is no prefix"
 
