@@ -62,6 +62,38 @@ def test_a_socket_that_had_to_leave_its_port_stays_and_the_next_one_has_it_again
         assert seen_as(observer, second) == (OWN6, 4000)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_dual_stack_socket_hears_each_family_of_one_peer_apart(client, observer, first):
+    """If its IPv4 kept the port, the peer's replies to the two would be the same packet."""
+    ways = [f"::ffff:{WEB}", WEB6]
+    client.switch_on(FIXED, sockets="clat")
+    with client.socket(AF_INET6, SOCK_DGRAM) as s:
+        s.settimeout(20)
+        s.bind(("::", 4000))
+        for way in (ways[first], ways[1 - first]) * 2:
+            s.sendto(b"x", (way, 7))
+            data, peer = observer.recvfrom(9)
+            observer.sendto(data, peer)
+            assert (s.recvfrom(9)[1][0], peer[1] == 4000) == (way, way == WEB6)
+
+
+@pytest.mark.parametrize("settings, is_connected",
+                         [([], True), ([f"clat-source = {SOURCE}"], False)])
+def test_a_dual_stack_socket_keeps_its_port_where_its_ipv6_cannot_meet_it(
+        client, observer, settings, is_connected):
+    client.ip(f"addr add {SOURCE}/64 dev eth0 nodad")
+    client.switch_on(FIXED, *settings, sockets="clat")
+    with client.socket(AF_INET6, SOCK_DGRAM) as s:
+        s.settimeout(20)
+        s.bind(("::", 4000))
+        if is_connected:
+            s.connect((f"::ffff:{WEB}", 7))
+        s.sendto(b"x", (f"::ffff:{WEB}", 7))
+        data, peer = observer.recvfrom(9)
+        observer.sendto(data, peer)
+        assert (s.recvfrom(9)[1][0], peer[1]) == (f"::ffff:{WEB}", 4000)
+
+
 def test_what_is_reserved_on_a_tuned_host_does_not_show(far_end, client):
     def bind_often():
         for _ in range(1000):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from host import PYTHON, SOURCE
-from network import WEB, WEB6, Network, V
+from network import PREFIX, WEB, WEB6, Network, V
 
 REFUSED, BY_CHILD = "ENETUNREACH", "'ENETUNREACH'"
 SYNTHETIC = f"('{WEB6}', 7, 0, 0)"
@@ -44,7 +44,8 @@ SEE_ANOTHER_PORT = {"inet": [], "mapped": ["bound_by_a_helper_as_with_authbind",
                                            "two_sockets_on_one_port"]}
 
 
-def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim", only=""):
+def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim", only="",
+            clat_source=None):
     def run(*modules):
         modules = [f"{module}.{only}" for module in modules]
         return json.loads(net.client.run("prlimit", "-n4096", *wrapper, PYTHON, "-Sm", "sockets",
@@ -55,7 +56,14 @@ def results(family, behind_clat, wrapper=(), streams_only=False, sockets="shim",
         # TAYGA loses a datagram whose checksum comes out as zero. None does from these ports.
         net.client.sh("echo 50000 53999 >/proc/sys/net/ipv4/ip_local_port_range")
         net.start_far_end(net.server, WEB, V)
-        net.start_clat() if behind_clat else net.client.switch_on(sockets=sockets)
+        if behind_clat:
+            net.start_clat()
+        elif clat_source:
+            net.client.ip(f"addr add {clat_source}/64 dev eth0 nodad")
+            net.client.switch_on(f"prefix = {PREFIX}", f"clat-source = {clat_source}",
+                                 sockets=sockets)
+        else:
+            net.client.switch_on(sockets=sockets)
         if streams_only:
             return run("streams")
         found = run("streams", "datagrams", "sharing")
@@ -90,6 +98,14 @@ def test_programs_behave_behind_our_clat_as_behind_tayga(family):
     assert (ours["path_mtu"], theirs["path_mtu"]) == ("1472", "1480")
     manual = (SOURCE / "docs/clat.md").read_text()
     assert [name for name in different if f"`{name}`" not in manual] == []
+
+
+def test_with_clat_source_even_dual_stack_programs_differ_in_the_mtu_alone():
+    with ThreadPoolExecutor() as pool:
+        ours = pool.submit(results, "mapped", False, sockets="clat", clat_source="2001:db8:1::464")
+        theirs, ours = results("mapped", True), ours.result()
+    assert len(ours) >= 120
+    assert {name for name in ours if ours[name] != theirs[name]} == {"path_mtu"}
 
 
 def test_a_program_can_be_run_alone():
