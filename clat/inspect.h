@@ -77,6 +77,29 @@ INLINE bool route_packet4(const struct __sk_buff *skb, struct packet4 *packet)
     return packet->to != NULL;
 }
 
+/* Gives the packet's place in the list of services. Ping counts as the last. */
+GLOBAL int service_of(__u32 protocol, __u32 port)
+{
+    const struct clat_settings *own = get_settings();
+    for (int i = 0; own && i < CLAT_SERVICES; i++)
+        if (own->services[i].protocol == protocol &&
+            (own->services[i].port == port || own->services[i].port == CLAT_OTHER_PORT))
+            return i;
+    return CLAT_SERVICES - 1;
+}
+
+/* A connection that is open goes on, as under a firewall that keeps state. */
+INLINE bool is_stopped_in_ipv6(const struct packet4 *packet)
+{
+    const __u32 stopped = packet->to->stopped;
+    const __u8 protocol = packet->ip.protocol;
+    if (stopped == 0 || !has_transport4(&packet->ip) ||
+        (protocol == IPPROTO_TCP && !is_syn(&packet->header)) ||
+        (protocol == IPPROTO_ICMP && packet->header.icmp.type != ICMP4_ECHO))
+        return false;
+    return stopped >> service_of(protocol, bpf_ntohs(packet->header.destination)) & 1;
+}
+
 INLINE enum clat_counter check_addresses(const struct packet4 *packet)
 {
     const struct iphdr *ip = &packet->ip;
@@ -92,6 +115,8 @@ INLINE enum clat_counter check_addresses(const struct packet4 *packet)
     if (to->refuses_dns && ip->protocol != IPPROTO_ICMP &&
         packet->header.destination == bpf_htons(DNS_PORT))
         return CLAT_SILENT_NAMESERVER;
+    if (is_stopped_in_ipv6(packet))
+        return CLAT_IPV6_FIREWALL;
     return is_unicast_source(ip->saddr) ? NO_OBJECTION : CLAT_BAD_SOURCE;
 }
 

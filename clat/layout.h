@@ -15,6 +15,8 @@
 #define CLAT_GATEWAY_MAC 0x02, 0x00, 0x00, 0x00, 0x64, 0x08
 /* 192.0.0.8, the dummy address of RFC 7600. It is the gateway, and stands for IPv6 routers. */
 #define CLAT_GATEWAY 0xc0000008U
+/* 192.0.0.0, which probes of the firewall are sent to. A rule for the gateway does not cover it. */
+#define CLAT_PROBED 0xc0000000U
 
 /* How much longer a packet can get: a larger header, and a Fragment Header. */
 #define CLAT_GROWTH 20
@@ -26,6 +28,9 @@
 #define CLAT_MAX_PATHS (2 * CLAT_MAX_RANGES)
 #define CLAT_MAX_MARKS 8
 #define CLAT_MAX_UPLINKS 32
+#define CLAT_SERVICES 14
+/* No rule is likely to name it, so it stands for every port that is not probed. */
+#define CLAT_OTHER_PORT 46464
 
 enum clat_counter {
     CLAT_SENT,
@@ -35,6 +40,7 @@ enum clat_counter {
     CLAT_NO_ROUTE,
     CLAT_PREFIX_EXPIRED,
     CLAT_SILENT_NAMESERVER,
+    CLAT_IPV6_FIREWALL,
     CLAT_BAD_SOURCE,
     CLAT_FROM_UPLINK,
     /* With these, the packet has no translation. */
@@ -58,6 +64,11 @@ struct clat_mark {
     __u32 value, mask;
 };
 
+/* What the firewall is probed for. A set of these has a bit for each, by its place in the list. */
+struct clat_service {
+    __u16 protocol, port;
+};
+
 struct clat_settings {
     __u64 build; /* Tells which build's programs are attached. */
     __u64 plan;  /* A checksum of what the helper has put in the ranges and the pool, or 0. */
@@ -69,6 +80,7 @@ struct clat_settings {
     __u32 mark_count, uplink_count;
     struct clat_mark marks[CLAT_MAX_MARKS]; /* Those for which IPv6 has other routes. */
     __u32 uplinks[CLAT_MAX_UPLINKS];
+    struct clat_service services[CLAT_SERVICES];
 };
 
 /* The outside ports, for the flows that cannot keep their own. */
@@ -118,6 +130,7 @@ struct clat_destination {
     __u32 group;
     __u16 refusal;     /* The counter for a packet that comes after the expiry. */
     __u16 refuses_dns; /* It is a nameserver that does not answer. */
+    __u32 stopped;     /* The services that the firewall stops for its prefix, and not for IPv4. */
 };
 
 /*

@@ -127,6 +127,13 @@ INLINE __u32 translate4(struct __sk_buff *skb)
     return translate_flow4(skb);
 }
 
+INLINE bool is_probe(struct __sk_buff *skb)
+{
+    __be32 destination;
+    return LOAD(skb, ETH_HLEN + FIELD4(daddr), &destination) &&
+           (destination == bpf_htonl(CLAT_GATEWAY) || destination == bpf_htonl(CLAT_PROBED));
+}
+
 PROGRAM int pref64_ingress(struct __sk_buff *skb)
 {
     const __u8 gateway[ETH_ALEN] = {CLAT_GATEWAY_MAC};
@@ -138,10 +145,7 @@ PROGRAM int pref64_ingress(struct __sk_buff *skb)
     const __u32 result = translate4(skb);
     if (result == SPLIT)
         return split(skb) ? (int)bpf_redirect(skb->ifindex, BPF_F_INGRESS) : drop(CLAT_NO_MEMORY);
-    /* Only the helper's probes are for the gateway. */
-    __be32 destination;
-    if (result == CLAT_SENT || !LOAD(skb, ETH_HLEN + FIELD4(daddr), &destination) ||
-        destination != bpf_htonl(CLAT_GATEWAY))
+    if (result == CLAT_SENT || !is_probe(skb))
         count(result);
     if (result == CLAT_SENT)
         return TC_ACT_REDIRECT;

@@ -13,6 +13,7 @@ const char *const reason_names[CLAT_COUNTERS] = {
     [CLAT_NO_ROUTE] = "no_route",
     [CLAT_PREFIX_EXPIRED] = "prefix_expired",
     [CLAT_SILENT_NAMESERVER] = "silent_nameserver",
+    [CLAT_IPV6_FIREWALL] = "ipv6_firewall",
     [CLAT_BAD_SOURCE] = "bad_source",
     [CLAT_FROM_UPLINK] = "from_uplink",
     [CLAT_OTHER_PROTOCOL] = "other_protocol",

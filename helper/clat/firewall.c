@@ -1,12 +1,10 @@
 #include "helper/clat/firewall.h"
 
-#include "clat/layout.h"
 #include "common/route.h"
 #include "common/sys.h"
 #include "helper/clat/gateway.h"
 #include "helper/net/clat.h"
 #include "helper/net/ipv4.h"
-#include "helper/util/notation.h"
 
 #include <bsd/stdlib.h>
 #include <errno.h>
@@ -14,27 +12,15 @@
 #include <netinet/udp.h>
 #include <unistd.h>
 
-struct service {
-    uint8_t protocol;
-    uint16_t port;
-};
-
-/* Those that rules most often name, and one of each protocol that none is likely to. */
-static const struct service services[] = {
-    {IPPROTO_TCP, 443}, {IPPROTO_TCP, 80},    {IPPROTO_TCP, 22},  {IPPROTO_TCP, 23},
-    {IPPROTO_TCP, 25},  {IPPROTO_TCP, 53},    {IPPROTO_TCP, 445}, {IPPROTO_TCP, 587},
-    {IPPROTO_TCP, 853}, {IPPROTO_TCP, 46464}, {IPPROTO_UDP, 53},  {IPPROTO_UDP, 123},
-    {IPPROTO_UDP, 443}, {IPPROTO_UDP, 46464},
-};
-
 union segment {
     struct tcphdr tcp;
     struct udphdr udp;
 };
 
 /* Gives its size. The checksum is left at 0. */
-static size_t make_segment(union segment *segment, struct service service, in_port_t own_port)
+static size_t make_segment(union segment *segment, struct clat_service service)
 {
+    const in_port_t own_port = htons((uint16_t)(49152 + arc4random_uniform(10000)));
     *segment = (union segment){.tcp = {.th_sport = own_port, .th_dport = htons(service.port)}};
     if (service.protocol == IPPROTO_UDP) {
         segment->udp.uh_ulen = htons(sizeof segment->udp);
@@ -56,13 +42,13 @@ static bool is_stopped(int fd, const union segment *segment, size_t size, const 
     return stopped;
 }
 
-static bool ipv6_is_stopped(const struct prefix *prefix, struct service service, in_port_t own_port)
+static bool ipv6_is_stopped(const struct prefix *prefix, struct clat_service service)
 {
     const struct sockaddr_in6 to = {AF_INET6, .sin6_addr = prefix_embed(prefix, route_anywhere(0))};
     const int checksum_at = service.protocol == IPPROTO_TCP ? offsetof(struct tcphdr, th_sum)
                                                             : offsetof(struct udphdr, uh_sum);
     union segment segment;
-    const size_t size = make_segment(&segment, service, own_port);
+    const size_t size = make_segment(&segment, service);
     const int fd = sys_socket(AF_INET6, SOCK_RAW, service.protocol);
     if (fd < 0)
         return false;
@@ -76,12 +62,12 @@ static bool ipv6_is_stopped(const struct prefix *prefix, struct service service,
 /*
  * It is bound to the device, so that no tunnel takes it. Nothing on its way looks at the checksum.
  */
-static bool ipv4_is_stopped(struct in_addr address, struct service service, in_port_t own_port)
+static bool ipv4_is_stopped(struct in_addr address, struct clat_service service)
 {
     const struct sockaddr_in own = {AF_INET, .sin_addr = address};
-    const struct sockaddr_in to = {AF_INET, .sin_addr = {htonl(CLAT_GATEWAY)}};
+    const struct sockaddr_in to = {AF_INET, .sin_addr = {htonl(CLAT_PROBED)}};
     union segment segment;
-    const size_t size = make_segment(&segment, service, own_port);
+    const size_t size = make_segment(&segment, service);
     const int fd = sys_socket(AF_INET, SOCK_RAW, service.protocol);
     if (fd < 0)
         return false;
@@ -92,23 +78,49 @@ static bool ipv4_is_stopped(struct in_addr address, struct service service, in_p
     return false;
 }
 
+void probed_prefixes_add(struct probed_prefixes *prefixes, const struct prefix *prefix)
+{
+    FOR_EACH (known, *prefixes)
+        if (prefix_equal(known, prefix))
+            return;
+    struct prefix *slot = APPEND(*prefixes);
+    if (slot)
+        *slot = *prefix;
+}
+
+/* Each of these two gives the services of the set that the firewall lets out. */
+
+static uint32_t passes_in_ipv6(const struct prefix *prefix, uint32_t set)
+{
+    for (size_t i = 0; i < CLAT_SERVICES; i++)
+        if ((set >> i & 1) && ipv6_is_stopped(prefix, services[i]))
+            set &= ~(1U << i);
+    return set;
+}
+
+static uint32_t passes_in_ipv4(struct in_addr address, uint32_t set)
+{
+    for (size_t i = 0; i < CLAT_SERVICES; i++)
+        if ((set >> i & 1) && ipv4_is_stopped(address, services[i]))
+            set &= ~(1U << i);
+    return set;
+}
+
+uint32_t firewall_find_stopped(struct in_addr address, const struct prefix *prefix, uint32_t set)
+{
+    return passes_in_ipv4(address, set & ~passes_in_ipv6(prefix, set));
+}
+
 struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes)
 {
-    const in_port_t own_port = htons((uint16_t)(49152 + arc4random_uniform(10000)));
     bool ipv6_passes_web = false;
-    for (const struct service *service = services; service < services + COUNT(services);
-         service++) {
-        const bool is_tcp = service->protocol == IPPROTO_TCP;
-        const bool ipv4_passes = !ipv4_is_stopped(address, *service, own_port);
-        FOR_EACH (prefix, *prefixes) {
-            const bool ipv6_passes = !ipv6_is_stopped(prefix, *service, own_port);
-            if (ipv4_passes && !ipv6_passes)
-                return text_format("the firewall stops %s port %u for %s and not for IPv4, so the "
-                                   "CLAT would go round it",
-                                   is_tcp ? "TCP" : "UDP", service->port, show_prefix(prefix).s);
-            ipv6_passes_web |=
-                ipv6_passes && is_tcp && (service->port == 443 || service->port == 80);
-        }
+    FOR_EACH (prefix, *prefixes) {
+        const uint32_t passed = passes_in_ipv6(prefix, ALL_SERVICES);
+        const struct stopped_services stopped = {*prefix,
+                                                 passes_in_ipv4(address, ALL_SERVICES & ~passed)};
+        if (stopped.services != 0)
+            return text_format("%s, so the CLAT would go round it", services_describe(&stopped).s);
+        ipv6_passes_web |= (passed & WEB_SERVICES) != 0;
     }
     /* Rules that stop both families are no objection, and nor is a VPN's kill switch. */
     struct host_ipv4 ipv4;

@@ -5,16 +5,18 @@
  */
 #pragma once
 
-#include "common/address.h"
-#include "helper/util/list.h"
-#include "helper/util/output.h"
+#include "helper/clat/plan/services.h"
 
 struct probed_prefixes {
-    LIST_FIELDS(struct prefix, 4);
+    LIST_FIELDS(struct prefix, MAX_PROBED_PREFIXES);
 };
 
-/*
- * Gives what is wrong, or empty. The CLAT's device must have this address and its programs. Without
- * root it finds nothing.
- */
+/* Does nothing if it is there already, or the list is full. */
+void probed_prefixes_add(struct probed_prefixes *prefixes, const struct prefix *prefix);
+
+/* For these two, the CLAT's device must have the address and its programs. Both need root. */
+
+/* Gives the services of the set that are stopped for the prefix, and not for IPv4. */
+uint32_t firewall_find_stopped(struct in_addr address, const struct prefix *prefix, uint32_t set);
+/* Gives what is wrong, or empty. */
 struct text firewall_probe(struct in_addr address, const struct probed_prefixes *prefixes);

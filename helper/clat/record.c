@@ -54,6 +54,31 @@ static void save_inner_routes(const struct inner_routes *routes, json_t *all)
     json_object_set_new(all, "routes_stamp", json_integer((json_int_t)routes->stamp));
 }
 
+static void load_probes(struct probe_results *probes, const json_t *all)
+{
+    const json_t *list = json_object_get(all, "stopped");
+    probes->stamp = number(all, "probes_stamp");
+    probes->paid_off = number(all, "probes_paid_off");
+    for (size_t i = 0; i < json_array_size(list) && i < MAX_PROBED_PREFIXES; i++) {
+        const json_t *entry = json_array_get(list, i);
+        struct stopped_services stopped = {.services = number(entry, "services") & ALL_SERVICES};
+        if (parse_range6(string(entry, "prefix"), &stopped.prefix) == NULL)
+            probes->stopped.at[probes->stopped.count++] = stopped;
+    }
+}
+
+static void save_probes(const struct probe_results *probes, json_t *all)
+{
+    json_t *list = must(json_array());
+    FOR_EACH (stopped, probes->stopped)
+        json_array_append_new(list,
+                              must(json_pack("{ss si}", "prefix", show_prefix(&stopped->prefix).s,
+                                             "services", stopped->services)));
+    json_object_set_new(all, "stopped", list);
+    json_object_set_new(all, "probes_stamp", json_integer((json_int_t)probes->stamp));
+    json_object_set_new(all, "probes_paid_off", json_integer((json_int_t)probes->paid_off));
+}
+
 void record_load(struct clat_record *record)
 {
     struct bytes text;
@@ -86,6 +111,7 @@ void record_load(struct clat_record *record)
         record->refusals.at[record->refusals.count++] =
             text_format("%s", json_string_value(json_array_get(refusals, i)) ?: "");
     load_inner_routes(&record->inner_routes, all);
+    load_probes(&record->probes, all);
     json_decref(all);
 }
 
@@ -117,6 +143,7 @@ int record_save(const struct clat_record *record)
     json_object_set_new(all, "fault", json_string(record->fault.s));
     json_object_set_new(all, "refusals", record_refusals(record));
     save_inner_routes(&record->inner_routes, all);
+    save_probes(&record->probes, all);
     struct bytes text = {must(json_dumps(all, 0)), 0};
     text.size = strlen(text.data);
     const int error = file_publish(RECORD_PATH, &text);

@@ -4,6 +4,7 @@
 #include "common/address.h"
 #include "helper/clat/counters.h"
 #include "helper/clat/plan/obstacle.h"
+#include "helper/clat/plan/services.h"
 #include "helper/clat/port_list.h"
 #include "helper/util/list.h"
 
@@ -29,6 +30,12 @@ struct inner_routes {
     uint64_t stamp; /* Of the tables and the prefixes when they were listed, or 0. */
 };
 
+struct probe_results {
+    struct stopped_list stopped;
+    uint64_t stamp;    /* Of the rules, the prefixes and the uplink that were probed, or 0. */
+    uint64_t paid_off; /* When the past rounds of probes will no longer hold a new one up. */
+};
+
 struct clat_record {
     struct obstacle obstacle;
     uint64_t time;     /* Of the last run. */
@@ -39,6 +46,7 @@ struct clat_record {
     struct text fault;        /* Why a test packet did not go round after the last run, or empty. */
     uint32_t carrier_changes; /* The uplink's. */
     struct inner_routes inner_routes;
+    struct probe_results probes;
     struct counters counters;
     /* What must be undone. Each is saved before it is done, so the step may be killed. */
     LIST(struct filtered_link, CLAT_MAX_UPLINKS) links;

@@ -8,6 +8,7 @@
 #include "helper/clat/ports.h"
 #include "helper/clat/programs.h"
 #include "helper/clat/source.h"
+#include "helper/clat/stopped.h"
 #include "helper/net/clat.h"
 #include "helper/netlink/connections.h"
 #include "helper/netlink/links.h"
@@ -50,7 +51,9 @@ static bool gather_ipv6(struct clat_record *record)
            succeeded(obstacle, "label an address", source_set_apart(facts.settings.clat_source)) &&
            succeeded(obstacle, "read IPv6's routes", ipv6_gather(&facts, record)) &&
            succeeded(obstacle, "read IPv4's routes",
-                     facts_have_tunnel(&facts) ? ipv4_gather_other_routes(&facts) : 0);
+                     facts_have_tunnel(&facts) || facts.stopped.count > 0
+                         ? ipv4_gather_other_routes(&facts)
+                         : 0);
 }
 
 /* cache is NULL if there is none, which is no sign that the network has withdrawn its prefix. */
@@ -60,6 +63,7 @@ static bool gather(struct clat_record *record, const struct cache *cache)
     facts.settings = cache ? settings_of(cache) : (struct cache){0};
     facts.is_on_hosts_line = hosts_line_names("pref64");
     facts.uplink_is_intact = false;
+    facts.stopped = record->probes.stopped;
     facts.has_long_failed =
         obstacle->state == CLAT_FAILED && record->time + STEP_REPEAT_MS / 2 < clock_now();
     const bool lost_prefix = obstacle->state == CLAT_UP && cache && !cache_active(&facts.settings);
@@ -211,7 +215,7 @@ static void back_out(struct clat_record *record, bool existed)
         take_down(record);
 }
 
-void step_follow(struct clat_record *record, const struct cache *cache)
+static void follow_once(struct clat_record *record, const struct cache *cache)
 {
     struct obstacle *obstacle = &record->obstacle;
     plan.awaits_time = false;
@@ -231,6 +235,20 @@ void step_follow(struct clat_record *record, const struct cache *cache)
     else
         succeeded(obstacle, "take the CLAT's route away",
                   pause_for(record, plan.aborts_connections));
+}
+
+/* The probes of the firewall need a CLAT that is up, so what they find takes a second pass. */
+void step_follow(struct clat_record *record, const struct cache *cache)
+{
+    const bool follows_firewall = clat_is_default();
+    if (!follows_firewall)
+        record->probes = (struct probe_results){0};
+    follow_once(record, cache);
+    if (!follows_firewall || record->obstacle.state != CLAT_UP || !step_has_ordinary_traffic())
+        return;
+    if (stopped_update(&record->probes, &plan))
+        follow_once(record, cache);
+    plan.awaits_time |= record->probes.stamp == 0;
 }
 
 bool step_awaits_time(void)

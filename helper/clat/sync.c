@@ -51,11 +51,19 @@ static void log_change(const struct obstacle *old, uint32_t old_uplink,
         say("The CLAT is down: %s", new->obstacle.reason.s);
 }
 
+static void log_stopped(const struct stopped_list *old, const struct stopped_list *new)
+{
+    FOR_EACH (stopped, *new)
+        if (stopped->services & ~services_stopped_for(old, &stopped->prefix))
+            complain("%s, so the CLAT refuses that too", services_describe(stopped).s);
+}
+
 static bool follow_cache(struct clat_record *record)
 {
     const struct obstacle old = record->obstacle;
     const uint32_t old_uplink = record->uplink;
     const struct text old_fault = record->fault;
+    const struct stopped_list old_stopped = record->probes.stopped;
     struct snapshot snapshot;
     const bool read = snapshot_read(&snapshot) == CACHE_OK;
     step_follow(record, read ? &snapshot.cache : NULL);
@@ -65,6 +73,7 @@ static bool follow_cache(struct clat_record *record)
     if (read)
         snapshot_release(&snapshot);
     log_change(&old, old_uplink, record);
+    log_stopped(&old_stopped, &record->probes.stopped);
     if (record->fault.s[0] && strcmp(record->fault.s, old_fault.s) != 0)
         complain("the CLAT is broken: %s; " FIREWALL_FIX, record->fault.s);
     const int error = record_save(record);

@@ -147,7 +147,7 @@ static enum exit_status set_up(bool hosts, enum sockets_mode mode, bool preload)
     const enum exit_status status = edit_files(hosts, preload ? mode_library(mode) : NULL);
     if (status != EXIT_YES)
         return status;
-    if (!mode_set_clat(mode == SOCKETS_CLAT))
+    if (!mode_set_clat(mode == SOCKETS_CLAT, !is_users_choice))
         return EXIT_NO;
     const struct text finding = is_users_choice ? mode_firewall_finding() : (struct text){""};
     if (finding.s[0])
@@ -222,7 +222,7 @@ int command_disable(int count, char **arguments)
     const enum exit_status hosts = undo(&hosts_edit);
     const bool image = units_are_for_an_image();
     const enum exit_status units = (!image && !systemd_runs()) || units_stop() ? EXIT_YES : EXIT_NO;
-    const enum exit_status clat = mode_set_clat(false) ? EXIT_YES : EXIT_NO;
+    const enum exit_status clat = mode_set_clat(false, false) ? EXIT_YES : EXIT_NO;
     if (!image)
         hooks_withdraw();
     return MAX(MAX(preload, hosts), MAX(units, clat));
@@ -266,7 +266,7 @@ int command_clat(int count, char **arguments)
         usage_error("give one of its options, or none");
     /* A registered shim shows that a mode has been chosen. */
     const bool good = edit_lock() && (preload_registered(&registered) ||
-                                      mode_set_clat(pick_mode(false) == SOCKETS_CLAT));
+                                      mode_set_clat(pick_mode(false) == SOCKETS_CLAT, true));
     return good ? EXIT_YES : EXIT_NO;
 }
 

@@ -35,7 +35,7 @@ static void examine_running_clat(const struct host *host)
     const struct in6_addr gateway = address_map((struct in_addr){htonl(CLAT_GATEWAY)});
     struct hazards hazards;
     FOR_EACH (reason, host->clat.refusals)
-        DOUBT(IF_NOT_MEANT "change the route, rule or policy", "it refuses some addresses: %s",
+        DOUBT(IF_NOT_MEANT "change the route, rule or policy", "it refuses some traffic: %s",
               reason->s);
     if (host->world.network.ipv4_is_redirected) {
         FACT("the firewall hands IPv4 to a proxy on this host, so lookups give IPv4 addresses");

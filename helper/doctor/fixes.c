@@ -1,6 +1,7 @@
 #include "helper/doctor/fixes.h"
 
 #include "helper/clat/plan/obstacle.h"
+#include "helper/net/clat.h"
 #include "helper/net/network.h"
 #include "helper/netlink/links.h"
 #include "helper/setup/mode.h"
@@ -16,6 +17,9 @@ struct text fix_by_enabling(void)
     const bool preloads = preload_registered(&entry);
     if (mode == SOCKETS_NONE && !preloads && !hosts_line_names("pref64"))
         return text_format(IF_NOT_MEANT RUN("sudo pref64 enable"));
+    /* To name the mode would overrule the firewall. */
+    if (clat_is_default())
+        return text_format(RUN("sudo pref64 enable%s"), preloads ? "" : " --no-preload");
     return text_format(RUN("sudo pref64 enable --sockets=%s%s"), mode_names[mode],
                        preloads ? "" : " --no-preload");
 }

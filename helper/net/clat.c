@@ -5,6 +5,7 @@
 #include "helper/netlink/links.h"
 
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 bool clat_find(const struct cache *cache, struct clat *clat)
@@ -22,6 +23,12 @@ bool clat_find(const struct cache *cache, struct clat *clat)
 bool clat_is_chosen(void)
 {
     return access(CLAT_CHOSEN_PATH, F_OK) == 0;
+}
+
+bool clat_is_default(void)
+{
+    struct stat file;
+    return stat(CLAT_CHOSEN_PATH, &file) == 0 && file.st_size > 0;
 }
 
 bool clat_is_redirected(void)

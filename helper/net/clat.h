@@ -9,13 +9,15 @@
 #define CLAT_DEVICE "pref64"
 #define CLAT_PEER "pref64-peer"
 
-/* While this file exists, the host's mode is clat. */
+/* While this file exists, the host's mode is clat. It is empty if the user named that mode. */
 #define CLAT_CHOSEN_PATH STATE_FOLDER "/clat"
 
 /* While this one does, the firewall hands what is for our CLAT to a proxy on this host. */
 #define CLAT_REDIRECTED_PATH ROOT "/run/pref64-clat.redirected"
 
 bool clat_is_chosen(void);
+/* Whether a plain `enable` picked it, which then does not overrule the firewall. */
+bool clat_is_default(void);
 bool clat_is_redirected(void);
 bool clat_owns_device(const char *name);
 

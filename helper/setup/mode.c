@@ -41,16 +41,6 @@ struct text mode_clat_obstacle(void)
     return text_format("%s", clat_try(&obstacle) ? "" : obstacle.reason.s);
 }
 
-static void add_prefix(struct probed_prefixes *prefixes, const struct prefix *prefix)
-{
-    FOR_EACH (known, *prefixes)
-        if (prefix_equal(known, prefix))
-            return;
-    struct prefix *slot = APPEND(*prefixes);
-    if (slot)
-        *slot = *prefix;
-}
-
 /* Those that are in use or configured, or else the well-known one. */
 static struct probed_prefixes prefixes_to_probe(void)
 {
@@ -58,13 +48,13 @@ static struct probed_prefixes prefixes_to_probe(void)
     const struct config *config = &overview->config;
     struct probed_prefixes prefixes = {0};
     FOR_EACH (offer, overview->in_use)
-        add_prefix(&prefixes, &offer->prefix);
+        probed_prefixes_add(&prefixes, &offer->prefix);
     for (size_t i = 0; i < config->prefix_count; i++)
-        add_prefix(&prefixes, &config->prefixes[i]);
+        probed_prefixes_add(&prefixes, &config->prefixes[i]);
     if (prefixes.count == 0)
-        add_prefix(&prefixes, &(struct prefix){{.s6_addr = {0, 0x64, 0xff, 0x9b}}, 96});
+        probed_prefixes_add(&prefixes, &(struct prefix){{.s6_addr = {0, 0x64, 0xff, 0x9b}}, 96});
     for (size_t i = 0; i < config->map_count; i++)
-        add_prefix(&prefixes, &config->maps[i].prefix);
+        probed_prefixes_add(&prefixes, &config->maps[i].prefix);
     return prefixes;
 }
 
@@ -72,7 +62,7 @@ struct text mode_firewall_finding(void)
 {
     static struct clat_record record;
     report_read(&record);
-    if (record.obstacle.state != CLAT_UP)
+    if (record.obstacle.state != CLAT_UP || clat_is_default())
         return (struct text){""};
     const struct probed_prefixes prefixes = prefixes_to_probe();
     return firewall_probe(record.address, &prefixes);
@@ -93,13 +83,15 @@ struct text mode_clat_objection(void)
     return objection.s[0] ? objection : clat_probe_firewall(&prefixes);
 }
 
-bool mode_set_clat(bool chosen)
+bool mode_set_clat(bool chosen, bool is_default)
 {
+    static char word[] = "default\n";
     int error = 0;
-    if (chosen && !clat_is_chosen()) {
+    if (chosen && (!clat_is_chosen() || is_default != clat_is_default())) {
         mkdir(STATE_FOLDER, 0755);
         chmod(STATE_FOLDER, 0755); /* The helper looks for the file without root. */
-        error = file_rewrite(CLAT_CHOSEN_PATH, &(struct bytes){"", 0});
+        error =
+            file_rewrite(CLAT_CHOSEN_PATH, &(struct bytes){word, is_default ? sizeof word - 1 : 0});
     } else if (!chosen && clat_is_chosen()) {
         error = unlink(CLAT_CHOSEN_PATH) == 0 ? 0 : errno;
         rmdir(STATE_FOLDER);

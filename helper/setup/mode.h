@@ -24,7 +24,7 @@ struct text mode_clat_obstacle(void);
 struct text mode_clat_objection(void);
 
 /* Records whether the mode is clat, and brings the CLAT in line. Complains if it fails. */
-bool mode_set_clat(bool chosen);
+bool mode_set_clat(bool chosen, bool is_default);
 
-/* What probes find wrong with the firewall for a CLAT that is up, or empty. It takes root. */
+/* What probes find wrong with a firewall that the CLAT overrules, or empty. It takes root. */
 struct text mode_firewall_finding(void);

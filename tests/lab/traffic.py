@@ -125,3 +125,9 @@ def add_container(client, container):
                       add rule ip nat out ip saddr 172.17.0.0/16 oifname != docker0 masquerade'""")
     container.ip("link set eth0 addrgenmode none", "link set eth0 up",
                  "addr add 172.17.0.2/16 dev eth0", "route add default via 172.17.0.1")
+
+
+def chain(family, hook, rule="", policy="accept"):
+    """A command that adds an nftables chain with this rule."""
+    return (f"nft 'add table {family} t; add chain {family} t {hook} "
+            f"{{ type filter hook {hook} priority 0; policy {policy}; {rule}; }}';")

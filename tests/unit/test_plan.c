@@ -43,6 +43,7 @@ struct host {
     const char *settings;
     bool has_connections, routes_to_server, main_table_blocks, has_ipsec, uplink_is_intact,
         has_long_failed;
+    const char *stopped_prefix; /* The firewall stops the web's ports for it. */
 };
 
 static struct facts facts;
@@ -90,6 +91,9 @@ static void plan_for(const struct host *host)
     facts.other_routes_use_device = host->routes_to_server;
     if (host->routes_to_server)
         facts.servers.at[facts.servers.count++] = ipv4(SERVER);
+    if (host->stopped_prefix)
+        facts.stopped.at[facts.stopped.count++] =
+            (struct stopped_services){prefix(host->stopped_prefix), WEB_SERVICES};
     if (host->has_ipsec)
         facts.policies.at[facts.policies.count++] =
             (struct ipsec_entry){.server = address_map(ipv4(SERVER)), .family = AF_INET6};
@@ -119,8 +123,9 @@ static struct text fate_of(const char *address)
         return text_format("%s", plan.obstacle.reason.s);
     if (longest->status != RANGE_TRANSLATED)
         return text_format("%s", refusals[longest->status]);
-    return text_format("%s%s", longest->to.hop.family ? "kept to " : "",
-                       link_names[longest->to.hop.uplink]);
+    return text_format("%s%s%s", longest->to.hop.family ? "kept to " : "",
+                       link_names[longest->to.hop.uplink],
+                       longest->to.stopped == WEB_SERVICES ? " but the web" : "");
 }
 
 struct row {
@@ -229,6 +234,19 @@ static void a_route_that_prohibits_an_address_holds_in_every_row(void **state)
     check(rows, COUNT(rows));
 }
 
+static void the_firewall_for_ipv6_holds_for_all_but_a_tunnels_own_packets(void **state)
+{
+    static const struct row rows[] = {
+        {{{{A, WIFI, WIFI}}, .stopped_prefix = A}, "wifi but the web"},
+        {{{{A, WIFI, WIFI}}, .stopped_prefix = B}, "wifi"},
+        {{{{A, WIFI, WIFI}}, .routes_to_server = true, .stopped_prefix = A},
+         "wifi but the web",
+         "wifi"},
+        {{{{A, WIFI, WIFI}}, .ipv4_tunnel = TUNNEL, .stopped_prefix = A}, "wifi"},
+    };
+    check(rows, COUNT(rows));
+}
+
 static void connections_are_aborted_only_if_it_will_not_soon_be_back(void **state)
 {
     static const struct {
@@ -314,6 +332,7 @@ int main(void)
         cmocka_unit_test(it_runs_on_its_link_beneath_a_tunnel_that_takes_ipv4),
         cmocka_unit_test(it_yields_to_other_ipv4_when_its_connections_have_ended),
         cmocka_unit_test(a_route_that_prohibits_an_address_holds_in_every_row),
+        cmocka_unit_test(the_firewall_for_ipv6_holds_for_all_but_a_tunnels_own_packets),
         cmocka_unit_test(connections_are_aborted_only_if_it_will_not_soon_be_back),
         cmocka_unit_test(older_flows_keep_a_link_unless_that_leads_round_something),
         cmocka_unit_test(no_rule_leads_round_a_tunnel),

@@ -32,6 +32,7 @@ docker_works() {
     check "$1: the CLAT is up" eventually prints Hello busybox wget -qO- 192.0.2.1
     check "$1: each kind of packet passes it" all_kinds_pass
     check "$1: status --check is content" pref64 status --check
+    check "$1: the CLAT refuses no port" lacks 'firewall stops' pref64 status
     check "$1: Docker pulls by the registry's address" pulls $by_literal
     docker rmi $by_literal >/dev/null
     check "$1: and by its name" pulls $by_name
@@ -107,6 +108,13 @@ under_ufw() {
     check "without that, it picks the CLAT" prints sockets=clat pref64 enable
     check "Docker starts" systemctl start docker
     docker_works ufw
+    ufw deny out to $prefix port 80 proto tcp >/dev/null
+    check "the CLAT follows a later rule for the prefix alone" eventually \
+        prints 'stops TCP port 80 for' pref64 status
+    check "and refuses that port" prints refused busybox wget -qO- 192.0.2.1
+    check "and no other" prints '{}' curl -4sSm9 http://192.0.2.1:5000/v2/
+    ufw delete deny out to $prefix port 80 proto tcp >/dev/null
+    check "until the rule goes" eventually prints Hello busybox wget -qO- 192.0.2.1
     iptables -I DOCKER-USER -i docker0 ! -o eth0 -j DROP
     check "a forward rule for the uplink alone stops the container" \
         lacks Hello timeout 10 docker exec hello busybox wget -qO- 192.0.2.1

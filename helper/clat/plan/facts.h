@@ -6,6 +6,7 @@
 
 #include "clat/layout.h"
 #include "common/cache.h"
+#include "helper/clat/plan/services.h"
 #include "helper/net/ipv4.h"
 #include "helper/util/list.h"
 
@@ -60,6 +61,7 @@ struct facts {
     LIST(struct ipsec_entry, 256) policies; /* Those for IPv6 that touch a prefix. */
     /* The addresses that others give a host route to our device, as a VPN does for its server. */
     LIST(struct in_addr, 64) servers;
+    struct stopped_list stopped; /* As the last probes found it. */
 };
 
 /* All zero if it is not known. */

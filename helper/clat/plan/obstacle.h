@@ -22,7 +22,7 @@ struct obstacle {
 };
 
 /*
- * Why a CLAT that is up refuses some addresses that the rule would translate. Each reason comes
+ * Why a CLAT that is up refuses some traffic that the rule would translate. Each reason comes
  * once.
  */
 struct refusals {

@@ -96,6 +96,29 @@ static uint32_t add_uplinks(struct plan *plan, const struct facts *facts,
     return MIN(mtu, route->mtu ? MAX(route->mtu, IPV6_MIN_MTU) : LARGEST_MTU);
 }
 
+static void add_refusal(struct refusals *refusals, struct text reason)
+{
+    FOR_EACH (known, *refusals)
+        if (strcmp(known->s, reason.s) == 0)
+            return;
+    struct text *slot = APPEND(*refusals);
+    if (slot)
+        *slot = reason;
+}
+
+/* A VPN may stop all IPv6 against leaks, and still needs its server. The probes have no mark. */
+static void follow_firewall(struct plan *plan, const struct facts *facts,
+                            struct planned_range *planned, const struct prefix *prefix,
+                            struct in_addr sample)
+{
+    if (planned->mark != 0 || uplink_is_tunnels_own_traffic(facts, sample))
+        return;
+    planned->to.stopped = services_stopped_for(&facts->stopped, prefix);
+    if (planned->to.stopped != 0)
+        add_refusal(&plan->refusals,
+                    services_describe(&(struct stopped_services){*prefix, planned->to.stopped}));
+}
+
 /* Gives the choice that it was planned by. */
 static struct choice plan_range(struct plan *plan, const struct facts *facts,
                                 const struct sampled_range *range, uint32_t mark)
@@ -127,6 +150,7 @@ static struct choice plan_range(struct plan *plan, const struct facts *facts,
     for (size_t i = 0; i < facts->settings.silent_nameserver_count; i++)
         planned->to.refuses_dns |=
             facts->settings.silent_nameservers[i].s_addr == range->sample.s_addr;
+    follow_firewall(plan, facts, planned, &choice.route6->prefix, range->sample);
     return choice;
 }
 
@@ -209,12 +233,7 @@ static void note_refusal(struct refusals *refusals, const struct facts *facts,
     struct text reason = explain(facts, choice).reason;
     if (part && part->length > 0)
         reason = text_format("%s, for %s/%u", reason.s, show_ipv4(part->address).s, part->length);
-    FOR_EACH (known, *refusals)
-        if (strcmp(known->s, reason.s) == 0)
-            return;
-    struct text *slot = APPEND(*refusals);
-    if (slot)
-        *slot = reason;
+    add_refusal(refusals, reason);
 }
 
 static struct obstacle plan_ranges(struct plan *plan, const struct facts *facts)

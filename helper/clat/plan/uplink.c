@@ -79,8 +79,7 @@ static uint32_t ipv4_tunnel(const struct facts *facts)
     return facts->settings.flags & CACHE_ALWAYS ? 0 : facts->ipv4.tunnel;
 }
 
-/* While a tunnel has ordinary IPv4, routes and rules send us nothing but its own packets. */
-static bool is_tunnels_own_traffic(const struct facts *facts, struct in_addr address)
+bool uplink_is_tunnels_own_traffic(const struct facts *facts, struct in_addr address)
 {
     return ipv4_tunnel(facts) != 0 || is_server(facts, address);
 }
@@ -111,7 +110,7 @@ static struct choice try_prefix(const struct candidate *candidate)
     if (!is_by_tunnel(facts, usual))
         return may_follow ? conclude(candidate, RANGE_TRANSLATED, usual)
                           : keep_to_link(candidate, false);
-    if (!is_tunnels_own_traffic(facts, candidate->address))
+    if (!uplink_is_tunnels_own_traffic(facts, candidate->address))
         return conclude(candidate, may_follow ? RANGE_TRANSLATED : RANGE_IN_TUNNEL, usual);
     /* One tunnel may run through another, but not through itself. */
     const bool is_another = ipv4_tunnel(facts) != 0 ? route->link != ipv4_tunnel(facts)
@@ -172,7 +171,7 @@ struct choice uplink_choose(const struct facts *facts, struct in_addr address, u
             best.status != RANGE_TRANSLATED)
             continue;
         /* The server may be that of the very tunnel which gave this prefix. */
-        if (!is_by_tunnel(facts, choice.route6) || !is_tunnels_own_traffic(facts, address))
+        if (!is_by_tunnel(facts, choice.route6) || !uplink_is_tunnels_own_traffic(facts, address))
             return choice;
         best = best.status == RANGE_TRANSLATED ? best : choice;
     }

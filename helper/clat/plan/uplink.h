@@ -28,3 +28,6 @@ bool uplink_may_keep(const struct facts *facts, const struct route6 *route6);
 
 /* Whether the CLAT's filter can work on the link. */
 bool uplink_is_supported(const struct link_entry *link, bool has_linux_5_14);
+
+/* While a tunnel has ordinary IPv4, routes and rules send us nothing but its own packets. */
+bool uplink_is_tunnels_own_traffic(const struct facts *facts, struct in_addr address);

@@ -8,10 +8,10 @@ import socket
 import subprocess
 
 import pytest
-from host import BUILD, PYTHON, SERVERS, SOURCE, wait_for
+from host import BUILD, PYTHON, SOURCE, wait_for
 from network import PAGE, PREFIX, WEB, S, V
 from packets import attached, detach
-from traffic import add_tun, attempt, capture, connect, echoes, network_state, works
+from traffic import attempt, chain, connect, echoes, network_state, works
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 WITHOUT_BPF = ["strace", "-fo/dev/null", "-einject=bpf:error=EPERM"]
@@ -24,103 +24,6 @@ def either_hook(request, client):
     if request.param == "filters":
         client.write("/usr/local/bin/pref64",
                      '#!/bin/sh\nexec setarch --uname-2.6 /usr/bin/pref64 "$@"\n', 0o755)
-
-
-def chain(family, hook, rule="", policy="accept"):
-    return (f"nft 'add table {family} t; add chain {family} t {hook} "
-            f"{{ type filter hook {hook} priority 0; policy {policy}; {rule}; }}';")
-
-
-SMTP = "tcp dport 25 reject"
-
-
-@pytest.mark.parametrize("host, mode, reason", [
-    ("", "clat", ""),
-    (chain("ip6", "input", "ct state established accept", "drop"), "clat", ""),
-    (chain("inet", "output", SMTP), "clat", ""),
-    (chain("ip6", "output", SMTP) + chain("ip", "output", SMTP), "clat", ""),
-    (chain("inet", "output", "tcp dport 25 reject with tcp reset"), "clat", ""),
-    (chain("inet", "output", "tcp dport { 80, 443 } accept", "drop"), "clat", ""),
-    (chain("inet", "output", "ip6 daddr 2002::/24 reject"), "clat", ""),
-    (chain("ip6", "output", SMTP), "shim", "stops TCP port 25"),
-    (chain("ip6", "output", policy="drop"), "shim", "would go round it"),
-    (chain("inet", "output", f"ip6 daddr {PREFIX} drop"), "shim", f"for {PREFIX} and not for IPv4"),
-    (chain("inet", "output", "oifname eth0 " + SMTP), "shim", "stops TCP port 25"),
-    (f"nft 'add table inet t; add chain inet t c {{ ip6 daddr {PREFIX} tcp dport 80 reject; }}';"
-     + chain("inet", "output", "jump c"), "shim", "stops TCP port 80"),
-    (chain("ip", "input", policy="drop"), "shim", "drops IPv4 on pref64"),
-    (chain("inet", "input", "meta nfproto ipv4 drop"), "shim", "drops IPv4 on pref64"),
-    (chain("inet", "input", "iifname eth0 accept", "drop"), "shim", "drops IPv4 on pref64"),
-    (chain("ip", "output", "oifname pref64 reject"), "shim", "rejects IPv4 on pref64"),
-    ("ip6tables-nft -A OUTPUT -p tcp --dport 25 -j DROP", "shim", "stops TCP port 25"),
-    ("ip6tables-legacy -P OUTPUT DROP", "shim", "would go round it"),
-    ("ip6tables-legacy -P OUTPUT DROP; iptables-legacy -P OUTPUT DROP", "clat", ""),
-    ("ip -6 rule add uidrange 7-7 prohibit", "shim", "routing rules by user"),
-    ("ip xfrm policy add src ::/0 dst ::/0 dir out action block", "shim", "IPsec"),
-])
-def test_a_plain_enable_picks_the_mode_and_says_why(client, host, mode, reason):
-    client.sh(host)
-    client.configure(f"prefix = {PREFIX}")
-    before = network_state(client)
-    said = client.pref64("enable").stdout
-    assert network_state(client) == before
-    assert f"(--sockets={mode})" in said and reason in said and client.status()["sockets"] == mode
-
-
-@pytest.mark.parametrize("state", [
-    "ip link del eth0; pref64 refresh", "ip link set pref64-peer down",
-    "ip addr add 10.8.0.2/24 dev tun0; ip route add default dev tun0 table 7;"
-    "ip rule add not fwmark 7 lookup 7; pref64 refresh;"
-    + chain("ip", "output", "oifname != tun0 meta mark != 7 fib daddr type != local reject"),
-    "nft 'table ip t { chain c { type nat hook output priority -100;"
-    "meta l4proto tcp redirect to 12300; }; }'",
-], ids=["no uplink", "damaged", "a kill switch", "a proxy"])
-def test_a_second_enable_keeps_the_clat(net, own_clat, client, state):
-    add_tun(net)
-    with client.socket(socket.AF_INET, socket.SOCK_STREAM) as proxy:
-        proxy.bind(("127.0.0.1", 12300))
-        proxy.listen()
-        client.sh(state)
-        assert "(--sockets=clat)" in client.pref64("enable").stdout
-
-
-def start_firewalld(client):
-    client.sh(f"cp -r {SERVERS}/etc/firewalld /etc")
-    client.start_bus()
-    client.start("firewalld", "--nofork", "--nopid")
-    wait_for(lambda: client.run("firewall-cmd", "--state", status=None).returncode == 0, 60)
-
-
-def start_ufw(client):
-    client.sh(f"""cp -r {SERVERS}/etc/ufw /etc; cp {SERVERS}/etc/default/ufw /etc/default
-                  cp /usr/share/ufw/iptables/*.rules /usr/share/ufw/ufw.conf /etc/ufw
-                  for tool in iptables ip6tables; do for end in '' -restore -save; do
-                      ln -sf xtables-nft-multi /usr/sbin/$tool$end; done; done
-                  sed -i /^IPT_SYSCTL/d /etc/default/ufw; ufw enable""")
-
-
-@pytest.mark.parametrize("start", [start_firewalld, start_ufw])
-def test_a_stock_firewall_leaves_the_host_its_clat(far_end, client, start):
-    start(client)
-    assert "drop" in client.run("nft", "list", "ruleset").stdout
-    client.switch_on(sockets=None)
-    assert client.status()["sockets"] == "clat" and attempt(client) == "works"
-    assert "firewall" not in client.pref64("doctor", f"{WEB}:7").stdout
-
-
-def test_probes_go_no_further_than_the_router_and_are_not_counted(net, own_clat, client):
-    with capture(net.router, "lan1") as sent, capture(net.router, "nat0") as beyond:
-        client.pref64("enable")
-    probe = socket.inet_pton(socket.AF_INET6, "2001:db8:64::c000:aa")
-    assert sum(frame[38:54] == probe for frame in sent) == 14
-    assert not any(probe in packet for packet in beyond)
-    assert not any(client.status()["own_clat"]["packets"].values())
-
-
-def test_enable_and_doctor_warn_of_a_rule_that_a_chosen_clat_goes_round(own_clat, client):
-    client.sh(chain("ip6", "output", SMTP))
-    assert "stops TCP port 25" in client.pref64("enable", "--sockets=clat").stderr
-    assert "stops TCP port 25" in client.pref64("doctor", f"{WEB}:7").stdout
 
 
 @pytest.mark.parametrize("wrapper", [WITHOUT_BPF, ["unshare", "-r"]], ids=["no BPF", "a container"])

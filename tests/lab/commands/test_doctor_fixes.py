@@ -18,6 +18,7 @@ HARMLESS = {
     "sudo pref64 refresh --force": (),
     "sudo pref64 preload update": (),
     "sudo pref64 enable --sockets=%s%s": ("clat", " --no-preload"),
+    "sudo pref64 enable%s": (" --no-preload",),
     "sudo ip link set %s mtu 1280": ("eth0",),
     "sudo ip route add SERVER via 192.0.0.8": (),
     "sudo nscd --invalidate hosts": (),
