@@ -93,7 +93,7 @@ void probed_prefixes_add(struct probed_prefixes *prefixes, const struct prefix *
 static uint32_t passes_in_ipv6(const struct prefix *prefix, uint32_t set)
 {
     for (size_t i = 0; i < CLAT_SERVICES; i++)
-        if ((set >> i & 1) && ipv6_is_stopped(prefix, services[i]))
+        if ((set >> i & 1) && ipv6_is_stopped(prefix, probed_services[i]))
             set &= ~(1U << i);
     return set;
 }
@@ -101,7 +101,7 @@ static uint32_t passes_in_ipv6(const struct prefix *prefix, uint32_t set)
 static uint32_t passes_in_ipv4(struct in_addr address, uint32_t set)
 {
     for (size_t i = 0; i < CLAT_SERVICES; i++)
-        if ((set >> i & 1) && ipv4_is_stopped(address, services[i]))
+        if ((set >> i & 1) && ipv4_is_stopped(address, probed_services[i]))
             set &= ~(1U << i);
     return set;
 }

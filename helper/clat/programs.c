@@ -197,7 +197,7 @@ static struct clat_settings settings_for(const struct plan *plan, const struct l
                                      .generation = arc4random(),
                                      .mark_count = (uint32_t)plan->marks.count};
     memcpy(settings.marks, plan->marks.at, plan->marks.count * sizeof *settings.marks);
-    memcpy(settings.services, services, sizeof services);
+    memcpy(settings.services, probed_services, sizeof probed_services);
     FOR_EACH (uplink, plan->uplinks)
         settings.uplinks[settings.uplink_count++] = uplink->ifindex;
     return settings;

@@ -85,9 +85,9 @@ struct text mode_clat_objection(void)
 
 bool mode_set_clat(bool chosen, bool is_default)
 {
-    static char word[] = "default\n";
     int error = 0;
     if (chosen && (!clat_is_chosen() || is_default != clat_is_default())) {
+        static char word[] = "default\n";
         mkdir(STATE_FOLDER, 0755);
         chmod(STATE_FOLDER, 0755); /* The helper looks for the file without root. */
         error =

@@ -3,7 +3,7 @@
 #include "helper/util/notation.h"
 
 /* Those that rules most often name. The CLAT takes the first that matches a packet. */
-const struct clat_service services[CLAT_SERVICES] = {
+const struct clat_service probed_services[CLAT_SERVICES] = {
     {IPPROTO_TCP, 443}, {IPPROTO_TCP, 80},
     {IPPROTO_TCP, 22},  {IPPROTO_TCP, 23},
     {IPPROTO_TCP, 25},  {IPPROTO_TCP, 53},
@@ -23,7 +23,7 @@ uint32_t services_stopped_for(const struct stopped_list *list, const struct pref
 
 struct text services_describe(const struct stopped_services *stopped)
 {
-    const struct clat_service *first = &services[__builtin_ctz(stopped->services)];
+    const struct clat_service *first = &probed_services[__builtin_ctz(stopped->services)];
     const char *protocol = first->protocol == IPPROTO_TCP ? "TCP" : "UDP";
     const bool has_more = __builtin_popcount(stopped->services) > 1;
     const struct text ports = first->port == CLAT_OTHER_PORT

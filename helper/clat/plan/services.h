@@ -10,7 +10,7 @@
 #define ALL_SERVICES ((1U << CLAT_SERVICES) - 1)
 #define WEB_SERVICES 3U /* The first two. */
 
-extern const struct clat_service services[CLAT_SERVICES];
+extern const struct clat_service probed_services[CLAT_SERVICES];
 
 struct stopped_services {
     struct prefix prefix;
