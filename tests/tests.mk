@@ -47,7 +47,7 @@ WITH =
 KERNEL =
 
 .PHONY: demo test lab test-lab test-socket test-dist test-upgrade test-on test-vm quiet-deb sanitized-libraries \
-	test-cpython test-vpns bench compare check check-sanitized units stage fuzz lint
+	test-cpython test-vpns test-kubernetes bench compare check check-sanitized units stage fuzz lint
 
 demo:
 	$(AS_ROOT)
@@ -77,6 +77,14 @@ test-lab: lab quiet-deb sanitized-libraries
 
 test-vpns: lab
 	$(LAB) $(PYTEST) -n 6 tests/lab/all_vpns.py $(TESTS)
+
+# Debian has no kubeadm and no kube-apiserver.
+test-kubernetes: lab
+	@tests/packages.sh unpack $(B)/servers etcd-server
+	@[ -x $(B)/kubernetes/bin/kubeadm ] || \
+		micromamba create -q -y -p $(abspath $(B))/kubernetes -c conda-forge kubernetes-server || \
+		{ echo "This needs micromamba, or kubeadm and kube-apiserver in $(B)/kubernetes/bin."; exit 1; }
+	$(LAB) $(PYTEST) tests/lab/kubernetes.py
 
 test-socket: lab
 	@$(LAB) $(PYTHON) tests/lab/one_socket.py $(PROGRAM)

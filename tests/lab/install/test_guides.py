@@ -29,9 +29,9 @@ def follow(client, heading):
     return client.sh(recipes()[heading]).stdout
 
 
-def test_each_recipe_has_a_test_here_or_in_the_virtual_machine():
-    tests = "".join((SOURCE / "tests" / path).read_text()
-                    for path in ("lab/install/test_guides.py", "vm/firewalls.sh"))
+def test_each_recipe_has_a_test():
+    tests = "".join((SOURCE / "tests" / path).read_text() for path in (
+        "lab/install/test_guides.py", "lab/kubernetes.py", "vm/firewalls.sh"))
     assert len(recipes()) > len(GUIDES)
     followed = re.findall(r'(?:follow\(client, |recipes\(\)\[|follow \w+ )"(.*?)"', tests)
     assert recipes().keys() <= set(followed)
