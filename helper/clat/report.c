@@ -11,6 +11,7 @@
 #include "helper/util/notation.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #define REFRESH "run 'sudo pref64 refresh'"
 
@@ -68,6 +69,23 @@ bool report_is_behind(const struct cache *cache)
     return record.obstacle.state == CLAT_UNKNOWN ||
            (record.obstacle.state == CLAT_BROKEN && !record.fault.s[0]) ||
            record.prefixes != record_prefixes(cache);
+}
+
+const struct text *report_refusal_of_web(const struct clat_record *record,
+                                         const struct cache *cache)
+{
+    if (cache->prefix_count == 0)
+        return NULL;
+    const struct prefix *first = &cache->prefixes[0].prefix;
+    const struct stopped_services stopped = {*first,
+                                             services_stopped_for(&record->probes.stopped, first)};
+    if ((stopped.services & WEB_SERVICES) != WEB_SERVICES)
+        return NULL;
+    /* Beneath a tunnel the plan has no such refusal, whatever the last probes found. */
+    FOR_EACH (refusal, record->refusals)
+        if (strcmp(refusal->s, services_describe(&stopped).s) == 0)
+            return refusal;
+    return NULL;
 }
 
 static struct text why_little_used(void)

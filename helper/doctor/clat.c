@@ -33,10 +33,11 @@ static void examine_running_clat(const struct host *host)
 {
     /* The CLAT itself answers for this address, so the test sends nothing off the host. */
     const struct in6_addr gateway = address_map((struct in_addr){htonl(CLAT_GATEWAY)});
+    const struct text *web = report_refusal_of_web(&host->clat, &host->overview->snapshot.cache);
     struct hazards hazards;
     FOR_EACH (reason, host->clat.refusals)
-        DOUBT(IF_NOT_MEANT "change the route, rule or policy", "it refuses some traffic: %s",
-              reason->s);
+        FLAW(reason == web && !host->target.host, IF_NOT_MEANT "change the route, rule or policy",
+             "it refuses some traffic: %s", reason->s);
     if (host->world.network.ipv4_is_redirected) {
         FACT("the firewall hands IPv4 to a proxy on this host, so lookups give IPv4 addresses");
     } else {

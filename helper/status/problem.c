@@ -45,8 +45,10 @@ struct text status_problem(const struct overview *overview)
         overview->snapshot.cache.clat_prefixes[0].expires > overview->now)
         return (struct text){""};
     const struct text problem = problem_of_prefix(overview);
-    if (problem.s[0] || record.obstacle.state == CLAT_UP ||
-        record.obstacle.state == CLAT_NOT_NEEDED)
+    if (problem.s[0] || record.obstacle.state == CLAT_NOT_NEEDED)
         return problem;
-    return text_format("the CLAT is %s", report_state(&record).s);
+    if (record.obstacle.state != CLAT_UP)
+        return text_format("the CLAT is %s", report_state(&record).s);
+    const struct text *refusal = report_refusal_of_web(&record, &overview->snapshot.cache);
+    return refusal ? *refusal : problem;
 }

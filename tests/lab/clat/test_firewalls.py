@@ -132,19 +132,28 @@ def test_a_later_rule_for_ipv6_alone_holds_for_the_clat(default_clat, client, ru
         assert fates(client) == expected and echoes(old)
     assert ("the firewall stops" in said) == (not all(expected))
     assert ("the firewall stops" in client.pref64("status").stdout) == (not all(expected))
-    client.sh("nft flush ruleset; ip6tables-legacy -F; pref64 refresh")
+    client.pref64("status", "--check", status=0 if any(expected) else 1)
+    client.sh("nft flush ruleset; ip6tables-legacy -F; pref64 refresh; pref64 status --check")
     assert attempt(client) == "works" and works(client)
     assert "firewall stops" not in client.pref64("status").stdout
 
 
-def test_watch_follows_such_a_rule_and_doctor_names_it(default_clat, client):
+def test_watch_follows_such_a_rule_and_doctor_names_it(bind, default_clat, client):
     client.watch()
     client.sh(chain("ip6", "output", f"ip6 daddr {PREFIX} meta l4proto tcp reject"))
     wait_for(lambda: attempt(client) == "ECONNREFUSED")
     said = client.pref64("doctor", f"{WEB}:7", status=1).stdout
     assert "a firewall is in the way" in said and "round" not in said
+    assert "the firewall stops" in client.pref64("status", "--check", status=1).stdout
+    assert "the firewall stops" in client.pref64("doctor", status=1).stdout.splitlines()[0]
     client.sh("nft flush ruleset")
     wait_for(lambda: attempt(client) == "works")
+
+
+def test_a_rule_for_one_port_leaves_the_host_healthy(bind, default_clat, client):
+    client.sh(chain("ip6", "output", "tcp dport 80 reject") + "pref64 refresh")
+    client.pref64("status", "--check")
+    assert "stops TCP port 80" in client.pref64("doctor").stdout
 
 
 def test_a_legacy_table_is_probed_again_for_a_new_policy_and_not_for_its_counters(
@@ -201,3 +210,4 @@ def test_a_vpn_that_stops_all_ipv6_keeps_its_server(net, default_clat, client, r
     client.ip("addr add 10.8.0.2/24 dev tun0", *routes.splitlines())
     client.pref64("refresh")
     assert (attempt(client, V), attempt(client, WEB)) == ("works", others)
+    client.pref64("status", "--check", status=int(others == "ECONNREFUSED"))
