@@ -106,6 +106,10 @@ class Client(Host):
                    f"[connection]\nid=lab\ntype=ethernet\ninterface-name=eth0\n{profile}", 0o600)
         self.do_without_udev()
         self.start("sh", "-c", "exec $(find /usr/lib /usr/libexec -name nm-dispatcher) --persist")
+        # The lab's bus cannot start it on demand, so an event that came before it would be lost.
+        wait_for(lambda: "org.freedesktop.nm_dispatcher" in self.run(
+            "dbus-send", "--system", "--print-reply", "--dest=org.freedesktop.DBus", "/",
+            "org.freedesktop.DBus.ListNames").stdout, 60, "nm-dispatcher")
         self.start("NetworkManager", "--no-daemon")
         wait_for(lambda: self.run("nmcli", "connection", "up", "lab", status=None).returncode == 0)
 

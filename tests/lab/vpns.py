@@ -76,6 +76,8 @@ class NetworkManagersOpenVpn(OpenVpn):
 
     def disconnect(self):
         self.client.sh("nmcli connection down work")
+        # nmcli returns while the tunnel still has the routes, and packets still pass through it.
+        wait_for(lambda: "tun0" not in self.client.run("ip", "link").stdout, what="tun0 to go")
 
 
 class OpenConnect(Vpn):
