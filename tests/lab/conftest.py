@@ -1,9 +1,18 @@
 import pytest
 
 from advertiser import Advertiser
-from host import Host
+from host import BUILD, SOURCE, Host
 from network import WEB, Network, V
 from traffic import add_container
+
+
+def pytest_configure():
+    """Tests read the source and the build inside a host, where host.BOOT hides these folders."""
+    for hidden in "/etc", "/run", "/usr/local", "/var":
+        for tree in SOURCE, BUILD:
+            if tree.is_relative_to(hidden):
+                raise pytest.UsageError(f"The lab's hosts have their own {hidden}, and cannot "
+                                        f"see {tree}. Move it elsewhere.")
 
 
 @pytest.fixture
