@@ -115,13 +115,12 @@ class OpenConnect(Vpn):
             "2000::" if self.is_full else "fd08:0:0:ff::"), status=None).stdout, what="its routes")
 
 
-class WgQuick(Vpn):
-    """With wireguard-go, where the kernel has no WireGuard."""
+class WireGuardPair:
+    """Two hosts with a key each. They use wireguard-go where the kernel has no WireGuard."""
 
-    def __init__(self, net, is_full):
-        super().__init__(net, is_full)
+    def __init__(self, net, *hosts):
         self.closers = net.closers
-        self.keys = {host: host.run("wg", "genkey").stdout for host in (self.client, self.server)}
+        self.keys = {host: host.run("wg", "genkey").stdout for host in hosts}
 
     def start(self, host, own, other, peer):
         public = host.run("wg", "pubkey", input=self.keys[other]).stdout
@@ -131,6 +130,12 @@ class WgQuick(Vpn):
         process = host.start("wg-quick", "up", "wg0")
         assert process.wait(60) == 0, process.log.read_text()
         self.closers.append(lambda: host.run("ip", "link", "del", "wg0", status=None))
+
+
+class WgQuick(Vpn):
+    def __init__(self, net, is_full):
+        super().__init__(net, is_full)
+        self.start = WireGuardPair(net, self.client, self.server).start
 
     def start_server(self):
         # Newer wireguard-go answers from the route's address, which no NAT would let back in.

@@ -9,6 +9,7 @@ import pytest
 from host import BUILD, SERVERS, SOURCE, wait_for
 from network import PAGE, PREFIX, WEB, WEB6, Network, S, V
 from traffic import attempt, capture, connect, echoes, works
+from vpns import WireGuardPair
 
 GUIDES = ("server", "laptop", "containers")
 # What Docker leaves to a container's root.
@@ -159,18 +160,11 @@ def test_the_dockerfile_reaches_ipv4_in_a_step_and_at_the_start():
 
 def test_a_wireguard_servers_client_gets_ipv4(net, own_clat, client):
     """The router's namespace doubles as the VPN's client, by a source address of its own."""
-    def start(host, other, settings, peer):
-        public = host.run("wg", "pubkey", input=keys[other]).stdout
-        host.write("/etc/wireguard/wg0.conf", f"[Interface]\nPrivateKey = {keys[host]}{settings}\n"
-                   f"[Peer]\nPublicKey = {public}{peer}\n", 0o600)
-        assert host.start("wg-quick", "up", "wg0").wait(60) == 0
-        net.closers.append(lambda: host.run("ip", "link", "del", "wg0", status=None))
-
     def fetch(seconds):
         return net.router.sh(f"echo x | nc -N -w{seconds} -s 10.8.0.2 {WEB} 7", status=None).stdout
-    keys = {host: host.run("wg", "genkey").stdout for host in (client, net.router)}
-    start(client, net.router, "Address = 10.8.0.1/24\nListenPort = 51820", "AllowedIPs = 10.8.0.2")
-    start(net.router, client, "Address = 10.8.0.2/24\nTable = 7",
+    start = WireGuardPair(net, client, net.router).start
+    start(client, "Address = 10.8.0.1/24\nListenPort = 51820", net.router, "AllowedIPs = 10.8.0.2")
+    start(net.router, "Address = 10.8.0.2/24\nTable = 7", client,
           "AllowedIPs = 0.0.0.0/0\nEndpoint = [2001:db8:1::2]:51820")
     net.router.sh("ip rule add from 10.8.0.2 lookup 7; ping -c1 -w20 10.8.0.1")
     client.sh("echo 0 >/proc/sys/net/ipv4/ip_forward; nft 'table inet filter { chain forward {"
