@@ -52,15 +52,14 @@ INLINE void make_reply_shortcut(const struct ipv6hdr *ip, const union transport 
 {
     struct reply_shortcut *slot = reply_shortcut_slot(header);
     if (slot)
-        *slot =
-            (struct reply_shortcut){{ip->saddr, ip->daddr},
-                                    ports_of(header),
-                                    generation,
-                                    (__u32)bpf_jiffies64(),
-                                    source,
-                                    destination,
-                                    change->port,
-                                    fold((__u64)change->new_pseudo + (__u16)~change->old_pseudo)};
+        *slot = (struct reply_shortcut){{ip->saddr, ip->daddr},
+                                        ports_of(header),
+                                        generation,
+                                        (__u32)bpf_jiffies64(),
+                                        source,
+                                        destination,
+                                        change->port,
+                                        pseudo_change_of(change)};
 }
 
 /* NULL if there is none, or if the segment is in any way unusual. */

@@ -52,6 +52,12 @@ INLINE bool store_transport(struct __sk_buff *skb, __u32 at, const union transpo
                                   : STORE(skb, at, header, SHORT_HEADER);
 }
 
+/* What the new addresses add to the checksum. */
+INLINE __u16 pseudo_change_of(const struct port_change *change)
+{
+    return fold((__u64)change->new_pseudo + (__u16)~change->old_pseudo);
+}
+
 /* bpf_l4_csum_replace() also handles a checksum that is left to the network card. */
 INLINE bool change_checksum(struct __sk_buff *skb, __u32 at, __u8 protocol, __u16 pseudo_change,
                             __be16 old_port, __be16 new_port)
@@ -73,8 +79,7 @@ INLINE bool change_in_packet(struct __sk_buff *skb, __u32 at, union transport *h
         return STORE(skb, at, header, SHORT_HEADER);
     }
     const __be16 port = change->port;
-    return change_checksum(skb, at, change->protocol,
-                           fold((__u64)change->new_pseudo + (__u16)~change->old_pseudo),
+    return change_checksum(skb, at, change->protocol, pseudo_change_of(change),
                            change->is_source ? header->source : header->destination, port) &&
            bpf_skb_store_bytes(skb, at + (change->is_source ? 0 : sizeof port), &port, sizeof port,
                                0) == 0;

@@ -7,7 +7,7 @@
 
 const uint8_t prefix_lengths[PREFIX_LENGTH_COUNT] = {32, 40, 48, 56, 64, 96};
 
-static const struct prefix well_known = {{.s6_addr = {0x00, 0x64, 0xff, 0x9b}}, 96};
+static const struct prefix well_known = WELL_KNOWN_PREFIX;
 static const struct prefix mapped = {{.s6_addr = {[10] = 0xff, [11] = 0xff}}, 96};
 
 unsigned prefix_length_code(uint32_t length)

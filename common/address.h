@@ -20,6 +20,12 @@ struct range4 {
 /* The lengths that RFC 6052 allows, shortest first. */
 extern const uint8_t prefix_lengths[PREFIX_LENGTH_COUNT];
 
+/* 64:ff9b::/96 (RFC 6052 section 2.1). */
+#define WELL_KNOWN_PREFIX                                                                          \
+    {                                                                                              \
+        {.s6_addr = {0x00, 0x64, 0xff, 0x9b}}, 96                                                  \
+    }
+
 /* The name with only the two well-known A records (RFC 7050 section 2.2). */
 #define WELL_KNOWN_NAME "ipv4only.arpa"
 #define WELL_KNOWN_ADDRESS_1 0xc00000aaU
@@ -43,6 +49,11 @@ bool prefix_extract(const struct prefix *prefix, const struct in6_addr *address,
                     struct in_addr *v4);
 
 bool range4_contains(const struct range4 *range, struct in_addr address);
+/* One past its last address, in the host's byte order. */
+static inline uint64_t range4_end(const struct range4 *range)
+{
+    return ntohl(range->address.s_addr) + (UINT64_C(1) << (32 - range->length));
+}
 /* Whether it is in RFC 1918 or 100.64/10. */
 bool address_is_private(struct in_addr address);
 /* Whether no NAT64 can stand for it, as with loopback. */

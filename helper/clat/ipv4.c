@@ -72,11 +72,6 @@ int ipv4_gather_other_routes(struct facts *facts)
                   : 0;
 }
 
-static struct in_addr clat_address(uint32_t number)
-{
-    return (struct in_addr){htonl(CLAT_NETWORK + number)};
-}
-
 /* Where the kernel does not tell, there may be some. */
 static bool has_connections(const struct clat_addresses *addresses)
 {

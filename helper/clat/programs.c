@@ -217,7 +217,7 @@ static bool replace(struct attachments *attachments, const struct maps *old,
         succeeded(obstacle, "fill an eBPF map", maps_forget_plan(&new)) &&
         succeeded(obstacle, "fill an eBPF map", maps_write(&new, plan, pool, settings));
     if (good) {
-        upgrade_flows(old, &new, plan, plan->address);
+        upgrade_flows(old, &new, plan);
         good = attach(object, attachments, obstacle);
     }
     bpf_object__close(object);

@@ -153,7 +153,7 @@ static void abort_connections(void)
 {
     for (uint32_t number = 0; number < CLAT_ADDRESSES; number++)
         if (facts.ipv4.addresses.own[number][FORM_PLAIN])
-            connections_abort((struct in_addr){htonl(CLAT_NETWORK + number)});
+            connections_abort(clat_address(number));
 }
 
 /* Each of the next three returns 0 or an errno value. */
@@ -273,7 +273,7 @@ bool step_rehearse(struct clat_record *record)
 {
     struct link_entry device = {0};
     plan.device_mtu = plan.route_mtu = ETH_DATA_LEN;
-    plan.address.s_addr = htonl(CLAT_NETWORK + 1);
+    plan.address = clat_address(1);
     if (!succeeded(&record->obstacle, "make a veth pair", device_set_up(plan.device_mtu, &device)))
         return false;
     record->links.at[record->links.count++].ifindex = device.peer;

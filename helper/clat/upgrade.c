@@ -57,8 +57,7 @@ static void add_flow(int fd, const struct clat_destination *to, struct in_addr a
                             BPF_NOEXIST);
 }
 
-void upgrade_flows(const struct maps *old, const struct maps *new, const struct plan *plan,
-                   struct in_addr address)
+void upgrade_flows(const struct maps *old, const struct maps *new, const struct plan *plan)
 {
     const struct map *flows = maps_find(old, "flows");
     struct old_key key;
@@ -73,6 +72,6 @@ void upgrade_flows(const struct maps *old, const struct maps *new, const struct 
             continue;
         const struct clat_destination *to = find_destination(plan, &key, &flow);
         if (to)
-            add_flow(maps_fd(new, "flows"), to, address, &key, &flow);
+            add_flow(maps_fd(new, "flows"), to, plan->address, &key, &flow);
     }
 }

@@ -4,5 +4,4 @@
 #include "helper/clat/maps.h"
 
 /* Does nothing if the old maps are of another release. A flow whose path is not planned is lost. */
-void upgrade_flows(const struct maps *old, const struct maps *new, const struct plan *plan,
-                   struct in_addr address);
+void upgrade_flows(const struct maps *old, const struct maps *new, const struct plan *plan);

@@ -4,23 +4,18 @@
 
 #include <sys/param.h>
 
-static uint64_t end_of(const struct range4 *range)
-{
-    return ntohl(range->address.s_addr) + (UINT64_C(1) << (32 - range->length));
-}
-
 /* The first address of the block that no setting names, or 0. */
 static struct in_addr first_unnamed(const struct cache *cache, const struct range4 *block)
 {
-    for (uint64_t at = ntohl(block->address.s_addr), next = at; at < end_of(block); at = next) {
+    for (uint64_t at = ntohl(block->address.s_addr), next = at; at < range4_end(block); at = next) {
         const struct in_addr address = {htonl((uint32_t)at)};
         for (size_t i = 0; i < cache->exclude_count; i++)
             if (range4_contains(&cache->excludes[i], address))
-                next = MAX(next, end_of(&cache->excludes[i]));
+                next = MAX(next, range4_end(&cache->excludes[i]));
         for (size_t i = 0; i < cache->map_count; i++)
             if (range4_contains(&cache->maps[i].range, address) &&
                 cache->maps[i].range.length >= block->length)
-                next = MAX(next, end_of(&cache->maps[i].range));
+                next = MAX(next, range4_end(&cache->maps[i].range));
         if (next == at)
             return address;
     }

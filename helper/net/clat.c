@@ -10,7 +10,7 @@
 
 bool clat_find(const struct cache *cache, struct clat *clat)
 {
-    const struct in_addr anywhere = {htonl(WELL_KNOWN_ADDRESS_1)};
+    const struct in_addr anywhere = route_anywhere(0);
     const struct in6_addr mapped = address_map(anywhere);
     *clat = (struct clat){0};
     if (route_default() != ROUTE_CLAT)

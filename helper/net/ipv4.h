@@ -49,6 +49,12 @@ static inline bool ipv4_is_provided(const struct host_ipv4 *ipv4)
     return ipv4->kind == IPV4_NATIVE || ipv4->kind == IPV4_OTHER_CLAT;
 }
 
+/* The address of 192.0.0.0/29 with this number. */
+static inline struct in_addr clat_address(uint32_t number)
+{
+    return (struct in_addr){htonl(CLAT_NETWORK + number)};
+}
+
 /* Which of 192.0.0.0/29 a mapped address is. CLAT_ADDRESSES or more for any other. */
 static inline uint32_t clat_number(const struct in6_addr *address)
 {

@@ -52,7 +52,7 @@ static struct probed_prefixes prefixes_to_probe(void)
     for (size_t i = 0; i < config->prefix_count; i++)
         probed_prefixes_add(&prefixes, &config->prefixes[i]);
     if (prefixes.count == 0)
-        probed_prefixes_add(&prefixes, &(struct prefix){{.s6_addr = {0, 0x64, 0xff, 0x9b}}, 96});
+        probed_prefixes_add(&prefixes, &(struct prefix)WELL_KNOWN_PREFIX);
     for (size_t i = 0; i < config->map_count; i++)
         probed_prefixes_add(&prefixes, &config->maps[i].prefix);
     return prefixes;

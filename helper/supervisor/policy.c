@@ -45,7 +45,6 @@ static struct nlmsghdr *route_request(struct request_buffer *buffer, int socket,
 {
     struct nlmsghdr *request = REQUEST(buffer, RTM_GETROUTE, 0,
                                        (struct rtmsg){.rtm_family = AF_INET,
-
                                                       .rtm_tos = (uint8_t)tos,
                                                       .rtm_flags = RTM_F_LOOKUP_TABLE});
     mnl_attr_put(request, RTA_DST, sizeof to, &to);

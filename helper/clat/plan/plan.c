@@ -273,7 +273,7 @@ static struct in_addr choose_address(const struct clat_addresses *addresses)
     for (size_t i = 0; i < COUNT(order); i++)
         if (!addresses->others[order[i]] &&
             (addresses->own[order[i]][FORM_PLAIN] || !address.s_addr))
-            address.s_addr = htonl(CLAT_NETWORK + order[i]);
+            address = clat_address(order[i]);
     return address;
 }
 

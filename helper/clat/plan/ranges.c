@@ -23,11 +23,6 @@ static uint64_t start_of(const struct sampled_range *each)
     return ntohl(each->range.address.s_addr);
 }
 
-static uint64_t end_of(const struct sampled_range *each)
-{
-    return start_of(each) + (UINT64_C(1) << (32 - each->range.length));
-}
-
 static int by_place(const void *left, const void *right)
 {
     const struct sampled_range *a = left, *b = right;
@@ -42,9 +37,9 @@ static bool find_sample(struct sampled_range *range, const struct sampled_range 
     uint64_t address = start_of(range);
     for (const struct sampled_range *inner = range + 1; inner < end && start_of(inner) <= address;
          inner++)
-        address = MAX(address, end_of(inner));
+        address = MAX(address, range4_end(&inner->range));
     range->sample.s_addr = htonl((uint32_t)address);
-    return address < end_of(range);
+    return address < range4_end(&range->range);
 }
 
 void ranges_finish(struct ranges *ranges)
