@@ -171,6 +171,9 @@ def start_network_manager(client):
 
 def start_dhcpcd(client):
     client.sh(f"id dhcpcd || useradd -r dhcpcd; cp {SERVERS}/etc/dhcpcd.conf /etc")
+    # A link-local default route would come at any moment, and win over ours until the next refresh.
+    for link in "eth0", "spare", "spare-peer":
+        client.sh(f"printf 'interface {link}\\nnoipv4ll\\n' >>/etc/dhcpcd.conf")
     client.start("dhcpcd", "--nobackground", "--nodev")
 
 
