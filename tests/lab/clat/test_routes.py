@@ -1,6 +1,8 @@
 """Where our CLAT sends a packet, when it yields, and what it follows."""
 
+import contextlib
 import errno
+import os
 import socket
 import time
 from socket import SOCK_DGRAM
@@ -9,7 +11,7 @@ import pytest
 from host import wait_for
 from network import PREFIX, ROUTER, WEB, WEB6, S, V
 from packets import attached
-from traffic import attempt, capture, connect, echoes
+from traffic import attempt, capture, connect, datagram, echoes
 
 FIXED = f"prefix = {PREFIX}"
 SECOND = "2001:db8:65::/96"
@@ -333,7 +335,17 @@ def new_prefix(net):
 
 
 def new_address(net):
-    net.client.ip("addr add 2001:db8:1::3/64 dev eth0", "addr del 2001:db8:1::2/64 dev eth0")
+    """An echo is no proof, since the old one gets replies while the router remembers it."""
+    new, marker = "2001:db8:1::3", os.urandom(16)
+
+    def sends_from_it():
+        with capture(net.router, "lan1") as frames, contextlib.suppress(OSError):
+            datagram(net.client)(marker)
+            time.sleep(0.1)
+        return any(marker in frame and socket.inet_pton(socket.AF_INET6, new) in frame
+                   for frame in frames)
+    net.client.ip(f"addr add {new}/64 dev eth0", "addr del 2001:db8:1::2/64 dev eth0")
+    wait_for(sends_from_it)
 
 
 def new_uplink(net):
@@ -347,7 +359,9 @@ def smaller_mtu(net):
 
 
 def link_flap(net):
-    net.client.ip("link set eth0 down", "link set eth0 up", "addr add 2001:db8:1::2/64 dev eth0",
+    net.client.ip("link set eth0 down")
+    wait_for(lambda: not net.client.run("ip", "route", "list", "default").stdout)
+    net.client.ip("link set eth0 up", "addr add 2001:db8:1::2/64 dev eth0",
                   f"route add default via {ROUTER}")
 
 
@@ -376,6 +390,17 @@ def test_it_follows_a_change_under_watch(net, own_clat, client, change):
     wait_for(works)
     with connect(client) as s:
         assert echoes(s, 100000)
+
+
+def test_a_connection_whose_address_has_gone_fails_at_once(own_clat, client):
+    with connect(client) as s:
+        assert echoes(s)
+        client.ip("addr add 2001:db8:1::3/64 dev eth0 nodad", "addr del 2001:db8:1::2/64 dev eth0")
+        client.pref64("refresh")
+        with pytest.raises(ConnectionResetError):
+            s.send(b"x")
+            s.recv(1)
+    assert attempt(client) == "works"
 
 
 def test_it_ends_with_the_prefix_even_with_no_helper(far_end, client):
