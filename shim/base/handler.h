@@ -3,5 +3,5 @@
 
 #include "shim/base/stack.h"
 
-/* It misses a handler that runs with its own signal unblocked. May change errno. */
+/* It misses a handler that has unblocked its own signal, or zeroed its action. May change errno. */
 bool handler_is_running(struct suspended caller);

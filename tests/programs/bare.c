@@ -211,12 +211,51 @@ static void as_handler(int signal)
     as_child(NULL);
 }
 
-static void in_a_signal_handler(void)
+static void as_resetting_handler(int number)
 {
-    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = as_handler}, NULL);
+    signal(number, SIG_DFL);
+    as_child(NULL);
+}
+
+static void interrupt_malloc(void (*handler)(int), unsigned flags)
+{
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = handler, .sa_flags = (int)flags}, NULL);
     allocating = true;
     raise(SIGUSR1);
     allocating = false;
+}
+
+static void in_a_signal_handler(void)
+{
+    interrupt_malloc(as_handler, 0);
+}
+
+static void in_a_reentrant_handler(void)
+{
+    interrupt_malloc(as_handler, SA_NODEFER);
+}
+
+static void in_a_one_shot_handler(void)
+{
+    interrupt_malloc(as_handler, SA_RESETHAND);
+}
+
+/* What signal() installs in a program that is built as strict ISO C. */
+static void in_a_system_v_handler(void)
+{
+    interrupt_malloc(as_handler, SA_NODEFER | SA_RESETHAND);
+}
+
+static void in_a_resetting_handler(void)
+{
+    interrupt_malloc(as_resetting_handler, 0);
+}
+
+static void beside_a_reentrant_handler(void)
+{
+    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = _exit, .sa_flags = SA_NODEFER}, NULL);
+    below_an_unused_buffer();
+    check_prepared();
 }
 
 int main(int argc, char **argv)
@@ -232,6 +271,11 @@ int main(int argc, char **argv)
         {"in a thread", in_a_thread},
         {"with signals blocked", with_signals_blocked},
         {"in a signal handler", in_a_signal_handler},
+        {"in a reentrant handler", in_a_reentrant_handler},
+        {"in a one-shot handler", in_a_one_shot_handler},
+        {"in a System V handler", in_a_system_v_handler},
+        {"in a resetting handler", in_a_resetting_handler},
+        {"beside a reentrant handler", beside_a_reentrant_handler},
     };
     int failures = 0;
     served = argc > 1 && strcmp(argv[1], "served") == 0;
