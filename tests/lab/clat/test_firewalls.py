@@ -141,7 +141,8 @@ def test_a_later_rule_for_ipv6_alone_holds_for_the_clat(default_clat, client, ru
 def test_watch_follows_such_a_rule_and_doctor_names_it(bind, default_clat, client):
     client.watch()
     client.sh(chain("ip6", "output", f"ip6 daddr {PREFIX} meta l4proto tcp reject"))
-    wait_for(lambda: attempt(client) == "ECONNREFUSED")
+    wait_for(lambda: "the firewall stops" in client.pref64("status").stdout)
+    assert attempt(client) == "ECONNREFUSED"
     said = client.pref64("doctor", f"{WEB}:7", status=1).stdout
     assert "a firewall is in the way" in said and "round" not in said
     assert "the firewall stops" in client.pref64("status", "--check", status=1).stdout

@@ -30,7 +30,7 @@ def test_doctor_names_the_route_that_network_manager_leaves_out(net, far_end, cl
     client.sh("rm /usr/lib/NetworkManager/dispatcher.d/10-pref64")
     client.start_network_manager()
     give_prefix(net, "prefix")
-    wait_for(lambda: works(client))
+    wait_for(lambda: works(client) and client.status()["own_clat"]["up"])
     vpn.connect(V)
     report = client.pref64("doctor", f"{WEB}:7", status=1).stdout
     assert "no host route" in report.splitlines()[0]
