@@ -7,6 +7,7 @@ from collections import namedtuple
 import pytest
 from network import DNS64, PAGE, PLAIN, PREFIX, ROUTER, SCRIPTED, WEB
 from scripted_dns import ScriptedDns, reply
+from traffic import chain
 
 NAME, DEAD = "www.test", "2001:db8:dead::/96"
 USER = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
@@ -31,8 +32,8 @@ def resolvers(*addresses):
     return f"printf 'nameserver %s\\n' {' '.join(addresses)} >/etc/resolv.conf;"
 
 
-def firewall(hook, rule):
-    return f"nft 'table inet lab {{ chain c {{ type filter hook {hook} priority 0; {rule}; }}; }}';"
+def firewall(hook, rule, **more):
+    return chain("inet", hook, rule, **more)
 
 
 FIXED = settings(f"prefix = {PREFIX}")

@@ -302,8 +302,8 @@ def test_a_rule_for_ipv4_alone_is_named(own_clat, client):
 @pytest.mark.parametrize("damage, cause", [
     ("echo 0 >/proc/sys/net/ipv4/ip_forward", "forwarding is off"),
     ("echo 0 >/proc/sys/net/ipv4/conf/pref64/forwarding", "forwarding is off"),
-    (firewall("forward", "policy drop; iifname docker0 oifname eth0 accept; ct state established "
-                         "accept"), "the firewall does not let the container 172.17.0.2"),
+    (firewall("forward", "iifname docker0 oifname eth0 accept; ct state established accept",
+              policy="drop"), "the firewall does not let the container 172.17.0.2"),
     (firewall("forward", "oifname docker0 iifname != eth0 drop"), "the firewall does not let"),
     (firewall("forward", "oifname != eth0 reject"), "the firewall does not let"),
 ])
